@@ -1,0 +1,19 @@
+"""Covert beamforming for joint radar and communication. See docs/python-api.md."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that the command line starts without numpy.
+_PUBLIC = {
+    "InputError": "controller.errors",
+    "Problem": "controller.beamforming",
+    "Result": "controller.beamforming",
+    "solve": "controller.beamforming",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'controller' has no attribute {name!r}")
+    return getattr(import_module(_PUBLIC[name]), name)

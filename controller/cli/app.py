@@ -1,0 +1,39 @@
+"""The `covertbeam` command, and the one place where errors become exit statuses."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+from controller.cli import commands
+from controller.errors import InputError, RunError
+from radio.errors import RadioFault, RadioSetupError
+
+app = typer.Typer(
+    help="A testbed for covert beamforming in joint radar and communication.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(import_module(f"{commands.__name__}.{_module.name}").command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="covertbeam")
+    except (InputError, RadioSetupError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (RunError, RadioFault, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

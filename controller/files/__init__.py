@@ -1,0 +1,1 @@
+"""The one place where files that users bring are opened and decoded."""

@@ -1,0 +1,1 @@
+"""The desktop monitor. It shows messages and sends commands, and computes no physics."""

@@ -1,0 +1,1 @@
+"""What a testbed is, and the back ends that move samples to and from real radios."""
