@@ -1,0 +1,90 @@
+"""The best covert beams: a closed form for the perfect criterion, one small SDP for the rest."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from controller.beamforming import closed_form
+from controller.beamforming.refinement import refine
+from controller.beamforming.relaxation import relax
+from controller.beamforming.repair import best_of, excess_of, principal_beams, random_beams, repair
+from controller.beamforming.scaled import Beams, Infeasible, Scaled, Solution, SolverFailure, lifted
+
+_CLOSED_GAP = 3e-5  # in 1 + SINR, which is 4e-5 bit
+_RANDOM_STARTS = 6
+
+
+def solve(problem: Scaled) -> Solution:
+    if problem.kappa == 0:
+        return closed_form.perfect(problem)
+    try:
+        free = closed_form.unprotected(problem)
+    except Infeasible:
+        if problem.objective == "mi":
+            _beams_for_bobs_floor(problem)  # raises with the highest floor that is also covert
+        raise
+    if excess_of(problem, free.beams) <= problem.kappa:
+        return free
+    basis, small = problem.reduced()
+    beams, bound_sinr = _search(small, free.bound_sinr)
+    return Solution(lifted(basis, beams), bound_sinr)
+
+
+def _search(problem: Scaled, bound_sinr: float) -> Solution:
+    """Tries ever dearer ways until the gap to the bound closes. The first nearly always does."""
+    best = None
+    for candidate, bound in _attempts(problem):
+        best = best_of(problem, [best, candidate])
+        # A later bound comes from a better scaled program, so it replaces an earlier one.
+        bound_sinr = bound_sinr if bound is None else bound
+        if best and abs(bound_sinr - problem.goal_sinr(best)) <= _CLOSED_GAP * (1 + bound_sinr):
+            break
+    if best is None:
+        raise SolverFailure("the relaxation allows the floor, but no beams that meet it were found")
+    return Solution(best, bound_sinr)
+
+
+def _attempts(problem: Scaled) -> Iterator[tuple[Beams | None, float | None]]:
+    """Feasible beams, each with a new bound where one is known."""
+    relaxed = relax(problem)
+    if relaxed:
+        start = principal_beams(relaxed.covariances)
+        yield repair(problem, start), relaxed.bound_sinr if relaxed.accurate else None
+        covariances = relaxed.covariances
+    else:
+        start = _feasible_start(problem)
+        yield start, None
+        covariances = np.array([np.outer(beam, beam.conj()) for beam in start])
+
+    if sharper := relax(problem, covariances):
+        covariances = sharper.covariances
+        start = principal_beams(covariances)
+        yield repair(problem, start), sharper.bound_sinr
+    yield refine(problem, start), None
+    for start in random_beams(covariances, _RANDOM_STARTS):
+        yield refine(problem, repair(problem, start) or start), None
+    start = _feasible_start(problem)
+    yield best_of(problem, [start, refine(problem, start)]), None
+
+
+def _feasible_start(problem: Scaled) -> Beams:
+    if problem.objective == "mi":
+        return _beams_for_bobs_floor(problem)
+    free = closed_form.unprotected(problem).beams
+    return repair(problem, free) or Beams(free.radar, 0 * free.comm)
+
+
+def _beams_for_bobs_floor(problem: Scaled) -> Beams:
+    """Covert beams that meet Bob's floor, from the most that he can get with no radar floor."""
+    for_bob = replace(problem, objective="rate", floor_sinr=0.0)
+    beams, bound_sinr = solve(for_bob)
+    highest_sinr = for_bob.goal_sinr(beams)
+    if problem.floor_sinr > max(bound_sinr, highest_sinr):
+        raise Infeasible(highest_sinr, "while staying covert within the power budget")
+    if problem.floor_sinr > highest_sinr:
+        raise SolverFailure(
+            f"beams were found for a floor of {np.log2(1 + highest_sinr):.4f} bits, and none exist "
+            f"above {np.log2(1 + bound_sinr):.4f}; this floor lies between"
+        )
+    return beams

@@ -1,0 +1,113 @@
+"""Runs a design, and lets only certified weights out."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from controller.beamforming import closed_form
+from controller.beamforming.certificate import (
+    FLOOR_SLACK_BITS,
+    NULL_EXCESS,
+    RELATIVE_SLACK,
+    certify,
+)
+from controller.beamforming.designs import DESIGNS
+from controller.beamforming.problem import Problem
+from controller.beamforming.result import BatchResult, Result
+from controller.beamforming.scaled import Infeasible, SolverFailure
+from controller.errors import InputError, RunError
+
+OPTIMAL_GAP_BITS = 1e-4
+_BITS_PER_LOG2 = {"rate": 1.0, "mi": 0.5}
+
+
+def solve(problem: Problem) -> Result:
+    """The best beams that the problem's method finds, with their certificate."""
+    design = DESIGNS[problem.method]
+    try:
+        beams, bound_sinr = design.solve(problem._scaled)
+    except Infeasible as proof:
+        return _infeasible(problem, proof)
+    except (SolverFailure, np.linalg.LinAlgError) as failure:
+        return Result("failed", problem.name, f"the solver failed: {failure}")
+
+    amplitude = math.sqrt(problem.power)
+    w_radar, w_comm = beams.radar * amplitude, beams.comm * amplitude
+    checked = certify(problem, w_radar, w_comm)
+    if not (checked.power_ok and checked.floor_ok and (checked.covert or not design.protects)):
+        return Result("failed", problem.name, "the solver's weights failed the certificate")
+    reached_bits = checked.rate_bits if problem.objective == "rate" else checked.mi_bits
+    bound_bits = max(reached_bits, _BITS_PER_LOG2[problem.objective] * math.log2(1 + bound_sinr))
+    return Result(
+        "optimal" if bound_bits - reached_bits <= OPTIMAL_GAP_BITS else "feasible",
+        problem.name,
+        w_radar=w_radar,
+        w_comm=w_comm,
+        mi_bits=checked.mi_bits,
+        rate_bits=checked.rate_bits,
+        bound_bits=bound_bits,
+        worst_case_xi=checked.worst_case_xi,
+        certificate=checked,
+    )
+
+
+def _infeasible(problem: Problem, proof: Infeasible) -> Result:
+    if proof.highest_sinr is None:
+        return Result("infeasible", problem.name, str(proof))
+    floored = "mi" if problem.objective == "rate" else "rate"
+    # Rounded down, so that the floor named here can really be asked for.
+    highest_bits = (
+        math.floor(_BITS_PER_LOG2[floored] * math.log2(1 + proof.highest_sinr) * 1e4) / 1e4
+    )
+    reason = (
+        f"{problem.floor_key} = {getattr(problem, problem.floor_key):g} cannot be met {proof}; "
+        f"the highest floor that can is {highest_bits:g} bits"
+    )
+    return Result("infeasible", problem.name, reason, highest_floor_bits=highest_bits)
+
+
+def solve_perfect_batch(
+    problem: Problem, *, h_bob: np.ndarray, h_willie: np.ndarray, h_target: np.ndarray | None = None
+) -> BatchResult:
+    """`problem` under the perfect criterion, for many channels of shape (draws, antennas) at once."""
+    if problem.covertness.criterion != "perfect" or problem.method != "optimal":
+        raise InputError("a batch needs covertness.criterion perfect and method optimal")
+    given = {"h_target": problem.h_target if h_target is None else h_target}
+    given |= {"h_bob": h_bob, "h_willie": h_willie}
+    for key, channels in given.items():
+        if not np.isfinite(channels).all():
+            raise InputError(f"{key} holds NaN or infinity")
+    try:
+        target, bob, willie = np.broadcast_arrays(*(np.asarray(h, complex) for h in given.values()))
+    except ValueError:
+        raise InputError("h_target, h_bob and h_willie differ in shape") from None
+    if bob.ndim != 2:
+        raise InputError(f"h_bob must be (draws, antennas), not {bob.shape}")
+
+    echo_gain = abs(problem.alpha) ** 2 * np.vecdot(target, target).real[:, None]
+    draws = replace(
+        problem._scaled,
+        target=target * np.sqrt(echo_gain * problem.power / problem.noise_radar),
+        bob=bob * math.sqrt(problem.power / problem.noise_bob),
+        willie=willie * math.sqrt(problem.power / problem.noise_willie),
+    )
+    (radar, comm), _, highest_sinr = closed_form.two_user_optimum(draws, null_willie=True)
+    feasible = draws.floor_sinr <= highest_sinr
+
+    def gains(channels: np.ndarray, beams: np.ndarray) -> np.ndarray:
+        return np.abs(np.vecdot(channels, beams)) ** 2
+
+    mi_bits = np.log2(1 + gains(draws.target, radar) / (gains(draws.target, comm) + 1)) / 2
+    rate_bits = np.log2(1 + gains(draws.bob, comm) / (gains(draws.bob, radar) + 1))
+    floored_bits = mi_bits if problem.objective == "rate" else rate_bits
+    certified = (
+        (np.vecdot(radar, radar).real + np.vecdot(comm, comm).real <= 1 + RELATIVE_SLACK)
+        & (floored_bits >= getattr(problem, problem.floor_key) - FLOOR_SLACK_BITS)
+        & (gains(draws.willie, comm) <= NULL_EXCESS)
+    )
+    if (feasible & ~certified).any():
+        raise RunError(f"draw {np.argmax(feasible & ~certified)} failed the certificate")
+    amplitude = math.sqrt(problem.power) * feasible[:, None]
+    figures = (np.where(feasible, bits, np.nan) for bits in (mi_bits, rate_bits))
+    return BatchResult(feasible, radar * amplitude, comm * amplitude, *figures)

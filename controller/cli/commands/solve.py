@@ -1,0 +1,69 @@
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.console import print_table, printable
+from controller.errors import RunError
+from controller.figures import figure
+
+if TYPE_CHECKING:
+    from controller.beamforming import Result
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A .json, .jsonl, .npz or .mat file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON result a line.")] = False,
+) -> None:
+    """Design certified beams for each problem in a file."""
+    from controller.beamforming import solve
+    from controller.files.problems import read_problems
+
+    results = []
+    for problem in read_problems(file):
+        results.append(solve(problem))
+        if as_json:
+            print(json.dumps(results[-1].to_dict(), allow_nan=False), flush=True)
+    if not as_json:
+        _print_results(results)
+    if failed := sum(result.status == "failed" for result in results):
+        raise RunError(f"the solver failed on {failed} of {len(results)} problems")
+
+
+def _print_results(results: list["Result"]) -> None:
+    names = [result.name or f"#{number}" for number, result in enumerate(results, 1)]
+    print_table(
+        ["problem", "status", "MI (bits)", "rate (bits)", "bound (bits)", "worst-case ξ"],
+        (
+            [name, r.status]
+            + [figure(x, 4) for x in (r.mi_bits, r.rate_bits, r.bound_bits, r.worst_case_xi)]
+            for name, r in zip(names, results, strict=True)
+        ),
+    )
+    for name, result in zip(names, results, strict=True):
+        if result.reason:
+            print(printable(f"{name}: {result.reason}"))
+    only = results[0]
+    if len(results) > 1 or only.certificate is None or only.w_radar is None or only.w_comm is None:
+        return
+    proof = only.certificate
+    print()
+    print_table(
+        ["certificate", "reached", "limit"],
+        [
+            ["power", f"{proof.power:.6g}", f"at most {proof.power_limit:.6g}"],
+            ["floor (bits)", f"{proof.floor_reached_bits:.4f}", f"at least {proof.floor_bits:g}"],
+            [
+                "worst λ1/λ0 − 1" + ("" if proof.covert else " (NOT covert)"),
+                f"{proof.worst_case_excess:.6g}",
+                f"at most {proof.allowed_excess:.6g}",
+            ],
+        ],
+    )
+    print()
+    weights = enumerate(zip(only.w_radar, only.w_comm, strict=True))
+    print_table(
+        ["antenna", "w_radar", "w_comm"],
+        ([str(n), f"{radar:+.5g}", f"{comm:+.5g}"] for n, (radar, comm) in weights),
+    )

@@ -1,0 +1,14 @@
+"""Complex numbers in JSON: each is [re, im]."""
+
+from typing import Any
+
+import numpy as np
+
+
+def to_pairs(values: np.ndarray) -> list[Any]:
+    return np.stack([values.real, values.imag], axis=-1).tolist()
+
+
+def from_pairs(pairs: Any) -> np.ndarray:
+    values = np.asarray(pairs, dtype=float)
+    return values[..., 0] + 1j * values[..., 1]
