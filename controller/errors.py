@@ -13,10 +13,10 @@ class RunError(RuntimeError):
     """A fault while running. The command line exits with 1."""
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A hint for a misspelt name, to follow a message."""
     choices = list(known)
-    close = get_close_matches(word, choices, n=1, cutoff=0.5)
+    close = get_close_matches(word, choices, n=1, cutoff=cutoff)
     return f"; did you mean {close[0]}?" if close else f"; choose from {', '.join(choices)}"
 
 

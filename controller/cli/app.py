@@ -1,6 +1,9 @@
 """The `covertbeam` command, and the one place where errors become exit statuses."""
 
+import io
+import logging
 import pkgutil
+import signal
 import sys
 from importlib import import_module
 
@@ -29,6 +32,12 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    logging.basicConfig(format="warning: %(message)s")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console without ξ still gets its figures
+            stream.reconfigure(errors="replace")
+    # Every command stops in good order on Ctrl-C, and SIGTERM should do no worse.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="covertbeam")
     except (InputError, RadioSetupError) as error:

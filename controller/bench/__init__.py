@@ -1,0 +1,1 @@
+"""Checking and calibrating a bench. Both send pilots only, never data."""

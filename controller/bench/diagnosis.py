@@ -1,0 +1,109 @@
+"""What the soundings say of a bench's health. Each failure comes with its remedy."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.bench.calibrating import Soundings
+from controller.figures import decibels
+from controller.settings.model import Settings
+from controller.waveform.receiver import Reception
+from radio.iio.models import rx_gain_range_db
+from radio.protocol import RECEIVERS
+
+FRAMES = 3
+# Noise-like signals peak about 12 dB above their mean, and fading needs room as well.
+_AIMED_LEVEL_DBFS = -20.0
+_PEAK_DB = 12.0
+_MIN_SNR_DB = 10.0
+_MAX_OFFSET_PPM = 60.0
+_FAINT = 10 ** (-25 / 10)  # beside the strongest antenna, this is crosstalk or a deep fade
+
+
+class Finding(NamedTuple):
+    level: str  # ok, warn or FAIL
+    subject: str
+    text: str
+
+
+def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
+    heard_anywhere: set[int] = set()
+    antennas = 0
+    for name in RECEIVERS:
+        cycle, heard = next(
+            (pair for pair in reversed(soundings) if name in pair[1].receptions), soundings[-1]
+        )
+        health, gain_db = cycle.radios[name], getattr(settings.radio, name).rx_gain_db
+        key = f"radio.{name}.rx_gain_db"
+        if health.clipped:
+            yield Finding(
+                "FAIL",
+                name,
+                f"its ADC clips; lower {key} to {gain_db - 15:g}, or add an attenuator",
+            )
+        elif (got := heard.receptions.get(name)) is None:
+            yield _unheard(name, heard.troubles[name], health.level_dbfs, settings)
+        else:
+            antennas = got.gains.shape[1]
+            heard_anywhere.update(loud := _heard_antennas(got))
+            snr_db, offset_hz = health.snr_db or 0.0, health.offset_hz or 0.0
+            ppm = 1e6 * offset_hz / settings.radio.carrier_hz
+            yield Finding(
+                "ok",
+                name,
+                f"hears antennas {', '.join(map(str, loud))} of {antennas}; SNR {snr_db:.1f} dB; "
+                f"frequency offset {offset_hz / 1e3:+.1f} kHz ({ppm:+.1f} ppm)",
+            )
+            if snr_db < _MIN_SNR_DB:
+                yield Finding(
+                    "warn",
+                    name,
+                    "the SNR is low; raise radio.array.tx_gain_db, or shorten the path",
+                )
+            if abs(ppm) > _MAX_OFFSET_PPM:
+                yield Finding(
+                    "warn", name, "its crystal is far off; check the board's xo_correction"
+                )
+            yield _headroom(name, got, cycle.pilot_power, gain_db, settings.radio.carrier_hz)
+    for antenna in sorted(set(range(antennas)) - heard_anywhere):
+        yield Finding(
+            "FAIL", "array", f"nobody hears antenna {antenna}; check its cable and TX port"
+        )
+
+
+def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> Finding:
+    text = f"{trouble} (level {level_dbfs:.0f} dBFS); "
+    if "overflow" in trouble:
+        return Finding("FAIL", name, text + "lower radio.sample_rate_hz, or use a faster link")
+    if name != "array":
+        remedy = f"check its antenna or cable, then raise radio.{name}.rx_gain_db or the TX gain"
+        return Finding("FAIL", name, text + remedy)
+    level = "FAIL" if settings.radar.target_angle_deg is None else "warn"
+    return Finding(
+        level, name, text + "place a target, raise the gains, or set radar.target_angle_deg"
+    )
+
+
+def _heard_antennas(got: Reception) -> list[int]:
+    gains = np.mean(np.abs(got.gains) ** 2, axis=(0, 2))
+    return np.flatnonzero(gains > max(_FAINT * gains.max(), 10 * got.error_variance)).tolist()
+
+
+def _headroom(
+    name: str, got: Reception, power: float, gain_db: float, carrier_hz: float
+) -> Finding:
+    """For the worst case: the whole budget in a beam aimed straight at this receiver."""
+    aimed = power * np.mean(np.abs(got.gains) ** 2, axis=2).sum(axis=1).max() + got.noise
+    headroom_db = -decibels(aimed) - _PEAK_DB
+    low_db, high_db = rx_gain_range_db(carrier_hz)
+    suggested_db = min(
+        max(math.floor(gain_db + _AIMED_LEVEL_DBFS - decibels(aimed)), low_db), high_db
+    )
+    return Finding(
+        "ok" if headroom_db > 0 else "FAIL",
+        name,
+        f"headroom {headroom_db:.0f} dB under an aimed beam; "
+        f"suggested radio.{name}.rx_gain_db = {suggested_db} (now {gain_db:g})",
+    )

@@ -1,0 +1,66 @@
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import Assignments, Config, settings_from
+from controller.errors import InputError
+
+
+def command(
+    config: Config,
+    angle: Annotated[
+        float | None, typer.Option(help="A target stands at this angle, in degrees.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="By default radar.calibration, or calibration.json.")
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Measure the radar's background, or with --angle the array's phases.
+
+    Run it first with no target in view, then with a target at a known angle. Each step keeps the
+    other's result in the file.
+    """
+    import numpy as np
+
+    from controller.bench.calibrating import FRAMES, measure_background, measure_phases
+    from controller.bench.sounding import sound
+    from controller.cli.backends import make_backend
+    from controller.estimation import calibration as saved
+    from controller.figures import decibels
+    from controller.files.documents import check_new_file
+    from controller.files.pairs import to_pairs
+    from controller.settings.loading import changed
+
+    if angle is not None and not abs(angle) <= 90:
+        raise InputError(f"--angle must be from -90 to 90 degrees, not {angle:g}")
+    settings = settings_from(config, assignments)
+    # In the simulator we play the person who takes the target away, or places it.
+    placed = {"sim.target": False} if angle is None else {"sim.target_angle_deg": angle}
+    settings = changed(settings, placed)
+    path = out or Path(settings.radar.calibration or "calibration.json")
+    if not path.exists():
+        check_new_file(path)
+    with closing(make_backend(settings).testbed) as testbed:
+        bench = testbed.open()
+        calibration = saved.Calibration(tuning=saved.tuning_of(settings, bench))
+        if path.exists():
+            calibration = saved.load_calibration(path, settings, bench)
+        soundings = sound(testbed, bench, settings, FRAMES)
+
+    if angle is None:
+        background = measure_background(soundings, bench.antennas)
+        calibration.model_copy(update={"background": to_pairs(background)}).save(path)
+        level = f"{decibels(np.mean(np.abs(background) ** 2)):.1f} dB a path"
+        print(f"Background, with no target: {level if background.any() else 'none heard'}")
+        if calibration.phases is None:
+            print(f"Next, place a target, and run: covertbeam calibrate {config} --angle DEG")
+    else:
+        phases = measure_phases(soundings, saved.array_model(settings, bench, calibration), angle)
+        calibration.model_copy(update={"phases": to_pairs(phases)}).save(path)
+        print("Chain phases:", ", ".join(f"{d:.1f}°" for d in np.degrees(np.angle(phases))))
+    print(f"Saved {path}")
+    if settings.radar.calibration != str(path.absolute()):
+        print(f"To use it: covertbeam run {config} --set radar.calibration={path}")

@@ -1,0 +1,26 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from controller.settings.model import Settings
+
+Config = Annotated[str, typer.Argument(help="A TOML file, or a bundled name.")]
+RunFolder = Annotated[Path, typer.Argument(help="A run's folder.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated."),
+]
+Keys = Annotated[Path | None, typer.Option(help="The client folder from `covertbeam keys`.")]
+Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="By default, every core.")]
+Scheduler = Annotated[str | None, typer.Option(help="A Dask scheduler's address.")]
+
+
+def settings_from(config: str, assignments: list[str] | None, **run: int | None) -> "Settings":
+    from controller.settings.loading import load_settings, parse_assignments
+
+    flags = {f"run.{key}": value for key, value in run.items() if value is not None}
+    return load_settings(config, parse_assignments(assignments) | flags)

@@ -1,0 +1,29 @@
+"""95% intervals for counted errors, and the verdict that rests on them."""
+
+import math
+
+Z95 = 1.959964
+
+
+def wilson(errors: int, trials: int) -> tuple[float, float]:
+    middle = (errors + Z95**2 / 2) / (trials + Z95**2)
+    half = Z95 * math.sqrt(errors * (trials - errors) / trials + Z95**2 / 4) / (trials + Z95**2)
+    return max(0.0, middle - half), min(1.0, middle + half)
+
+
+def sum_interval(*counts: tuple[int, int]) -> tuple[float, float]:
+    """For a sum of proportions, each as (errors, trials): Newcombe's joining of Wilson intervals."""
+    shares = [errors / trials for errors, trials in counts]
+    limits = [wilson(*count) for count in counts]
+    below = math.hypot(*(share - low for share, (low, _) in zip(shares, limits, strict=True)))
+    above = math.hypot(*(high - share for share, (_, high) in zip(shares, limits, strict=True)))
+    return max(0.0, sum(shares) - below), sum(shares) + above
+
+
+def verdict(xi_low: float | None, xi_high: float | None, epsilon: float) -> str:
+    """covert or exposed once the whole interval lies on one side of 1 − ε, else undecided."""
+    if xi_low is not None and xi_low >= 1 - epsilon:
+        return "covert"
+    if xi_high is not None and xi_high < 1 - epsilon:
+        return "exposed"
+    return "undecided"

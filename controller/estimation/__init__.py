@@ -1,0 +1,1 @@
+"""What the controller believes about the channels, from samples alone."""

@@ -1,0 +1,85 @@
+"""A saved calibration of the radar, and the tuning that it holds for."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from controller.errors import InputError
+from controller.estimation.echo import ArrayModel
+from controller.files.documents import read_document, write_json
+from controller.files.pairs import from_pairs
+from controller.settings.loading import validated
+from controller.settings.model import Settings
+from radio.protocol import Bench
+
+CALIBRATION_VERSION = 1
+Pair = tuple[float, float]
+
+
+class Calibration(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format_version: int = CALIBRATION_VERSION
+    tuning: dict[str, Any]
+    background: list[list[Pair]] | None = None
+    phases: list[Pair] | None = None
+
+    def save(self, path: Path) -> None:
+        write_json(path, self.model_dump(mode="json", warnings=False))
+
+
+def tuning_of(settings: Settings, bench: Bench) -> dict[str, Any]:
+    radio = settings.radio
+    return {
+        "radio.carrier_hz": radio.carrier_hz,
+        "radio.sample_rate_hz": radio.sample_rate_hz,
+        "radio.array.tx_gain_db": radio.array.tx_gain_db,
+        "radio.array.rx_gain_db": radio.array.rx_gain_db,
+        "radar.spacing_wavelengths": settings.radar.spacing_wavelengths,
+        "antennas": bench.antennas,
+        "the array's serial": bench.radios["array"].get("serial", ""),
+    }
+
+
+def load_calibration(path: Path, settings: Settings, bench: Bench) -> Calibration:
+    values = read_document(path, CALIBRATION_VERSION)
+    try:
+        calibration = validated(Calibration, values)
+    except InputError as error:
+        raise InputError(f"{path} is not a calibration: {error}") from None
+    for key, now in tuning_of(settings, bench).items():
+        if (then := calibration.tuning.get(key)) != now:
+            raise InputError(
+                f"the calibration {path} holds for {key} = {then}, not {now}; "
+                "go back to that tuning, or calibrate again into a new file"
+            )
+    rows = [calibration.background, *(calibration.background or []), calibration.phases]
+    if any(row is not None and len(row) != bench.antennas for row in rows):
+        raise InputError(f"{path} is damaged: its arrays are not for {bench.antennas} antennas")
+    return calibration
+
+
+def array_model(settings: Settings, bench: Bench, calibration: Calibration | None) -> ArrayModel:
+    phases = np.ones(bench.antennas, complex) if bench.phases_aligned else None
+    background = None
+    if calibration and calibration.phases:
+        phases = from_pairs(calibration.phases)
+    if calibration and calibration.background:
+        background = from_pairs(calibration.background)
+    return ArrayModel(settings.radar.spacing_wavelengths, phases, background)
+
+
+def load_array_model(settings: Settings, bench: Bench) -> ArrayModel:
+    """What a run may assume of the array."""
+    path = settings.radar.calibration
+    model = array_model(
+        settings, bench, load_calibration(Path(path), settings, bench) if path else None
+    )
+    if settings.radar.target_angle_deg is not None and model.phases is None:
+        raise InputError(
+            "radar.target_angle_deg needs the array's phases; "
+            "run `covertbeam calibrate CONFIG --angle DEG`, and set radar.calibration"
+        )
+    return model

@@ -1,0 +1,49 @@
+"""A channel across each subband, seen from that subband's main direction."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from controller.waveform.layout import USED
+
+
+@cache
+def node_indices(subbands: int) -> np.ndarray:
+    """(subbands, nodes): the subcarriers at which a subband is watched, both edges included."""
+    width = USED // subbands
+    inside = np.rint(np.linspace(0, width - 1, max(3, -(-16 // subbands) + 1))).astype(int)
+    return width * np.arange(subbands)[:, None] + inside
+
+
+def at_nodes(gains: np.ndarray, subbands: int) -> np.ndarray:
+    """Channels (subbands, nodes, antennas) from gains (antennas, subcarriers)."""
+    return gains.T[node_indices(subbands)].conj()
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Writes a channel as gain·(axis + tilt) times a phase, with the tilt across the axis."""
+
+    axis: np.ndarray  # (subbands, antennas), of unit length
+
+    @classmethod
+    def around(cls, nodes: np.ndarray) -> "Chart":
+        return cls(np.linalg.eigh(nodes.transpose(0, 2, 1) @ nodes.conj())[1][..., -1])
+
+    def locate(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Gains (subbands, nodes) and tilts (subbands, nodes, antennas)."""
+        along = np.vecdot(self.axis[:, None], nodes)
+        along = np.where(np.abs(along) > 1e-30, along, 1e-30)
+        return np.abs(along), nodes / along[..., None] - self.axis[:, None]
+
+    @property
+    def along(self) -> np.ndarray:
+        """The projection on the axis."""
+        return self.axis[:, :, None] * self.axis[:, None, :].conj()
+
+
+def centres(nodes: np.ndarray) -> np.ndarray:
+    """One channel for each subband."""
+    chart = Chart.around(nodes)
+    return chart.axis * np.sqrt(np.mean(chart.locate(nodes)[0] ** 2, axis=1, keepdims=True))

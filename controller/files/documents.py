@@ -1,0 +1,54 @@
+"""Small versioned JSON documents: read with care, and written whole or not at all."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from controller.errors import InputError
+from controller.files.text import read_text
+from controller.files.versions import check_version
+
+MAX_DOCUMENT_BYTES = 64 << 20
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_DOCUMENT_BYTES)
+    try:
+        values = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is truncated or not valid JSON: {error}") from None
+    if not isinstance(values, dict):
+        raise InputError(f"{path} must hold one JSON object")
+    return values
+
+
+def read_document(path: Path, newest_version: int) -> dict[str, Any]:
+    values = read_json(path)
+    check_version(values.get("format_version"), newest_version, path)
+    return values
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that takes the file's place once it is whole. A full disk leaves the old file."""
+    draft = path.with_name(f".draft-{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, values: dict[str, Any]) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(values, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def check_new_file(path: Path) -> None:
+    """Refuses to overwrite, before any work is done."""
+    if path.exists():
+        raise InputError(f"{path} already exists; move it, or choose another name")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")

@@ -1,0 +1,132 @@
+"""One cycle, as the record, the wire and the GUI all see it.
+
+A figure named `_predicted` comes from the model and that frame's pilots; `design` is what the
+solver expected beforehand; the rest are measured on the payload.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+TRANSMITTING = "transmitting"
+STAGES = ("solve", "build", "transmit", "capture", "receive", "measure", "estimate", "record")
+BACKEND_STAGES = ("transmit", "capture")
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Trials(Record):
+    """One warden on one frame. Energies, the first 64 of each kind, are in units of λ0."""
+
+    samples: int = Field(ge=1, lt=2**31)
+    trials_h0: Count
+    trials_h1: Count
+    false_alarms: Count
+    misses: Count
+    threshold: float
+    excess_predicted: float = Field(ge=0)
+    xi_predicted: float
+    energies_h0: list[float]
+    energies_h1: list[float]
+
+
+class WardenFigures(Record):
+    """One warden over every cycle so far under the same settings."""
+
+    trials_h0: Count = 0
+    trials_h1: Count = 0
+    p_fa: float | None = None
+    p_fa_low: float | None = None
+    p_fa_high: float | None = None
+    p_md: float | None = None
+    p_md_low: float | None = None
+    p_md_high: float | None = None
+    xi: float | None = None
+    xi_low: float | None = None
+    xi_high: float | None = None
+    xi_predicted: float | None = None
+    xi_pooled_predicted: float | None = None
+    verdict: str = "undecided"
+
+
+class BobFigures(Record):
+    sinr_db: float
+    rate_bits: float
+    rate_bits_predicted: float
+    bits: Count
+    bit_errors: Count
+    constellation: list[Pair]
+
+
+class RadarFigures(Record):
+    mi_bits: float | None
+    mi_bits_predicted: float
+    angle_deg: float | None
+    h_target: list[Pair]
+
+
+class BeamLevels(Record):
+    """Each beam's power over the receiver's noise."""
+
+    radar_db: float
+    comm_db: float
+
+
+class RadioHealth(Record):
+    sync: str  # locked, lost, stale or broken
+    level_dbfs: float
+    clipped: bool
+    overflow: bool
+    snr_db: float | None = None  # of the pilots
+    offset_hz: float | None = None
+    clock_ppm: float | None = None
+
+
+class DesignFigures(Record):
+    status: str
+    rate_bits: float
+    mi_bits: float
+    worst_case_xi: float
+    error_v: float | None  # the error set's widest squared radius, at ‖ĥ‖² = N
+
+
+class Tracking(Record):
+    covered: float | None  # the share of subbands in which Willie's channel was in the set
+    restarted: bool
+
+
+class Cycle(Record):
+    cycle: Count
+    time_s: float = 0.0
+    segment: Count = 0  # counts the changes of settings
+    changes: dict[str, Any] = Field(default_factory=dict)  # commands that took effect here
+    state: str  # transmitting, holding, muted or recovering
+    cause: str | None = None
+    reason: str | None = None
+    fault: str | None = None  # why a frame that was meant to go out has no capture
+    # (antennas), or (subbands, antennas)
+    w_radar: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
+    w_comm: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
+    pilot_power: float = 0.0
+    qam_orders: list[int] | None = None
+    design: DesignFigures | None = None
+    radios: dict[str, RadioHealth] = Field(default_factory=dict)
+    beams: dict[str, BeamLevels] = Field(default_factory=dict)
+    wardens: dict[str, Trials] = Field(default_factory=dict)
+    running: dict[str, WardenFigures] = Field(default_factory=dict)
+    bob: BobFigures | None = None
+    radar: RadarFigures | None = None
+    tracking: Tracking | None = None
+    timing_ms: dict[str, float] = Field(default_factory=dict)
+    truth: dict[str, Any] | None = None
+
+    @property
+    def compute_ms(self) -> float:
+        return sum(ms for stage, ms in self.timing_ms.items() if stage not in BACKEND_STAGES)
+
+    def to_line(self) -> str:
+        return self.model_dump_json(exclude={"truth"} if self.truth is None else None)

@@ -1,0 +1,1 @@
+"""Typed settings: what they are, and how they are read, changed and written."""

@@ -1,0 +1,126 @@
+"""Settings from a file, from `--set` and from commands, all through one check."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from controller.errors import InputError, brief, nearest
+from controller.files.text import read_toml
+from controller.files.versions import check_version
+from controller.settings.bundled import find_config
+from controller.settings.model import SETTINGS_VERSION, Settings
+
+Model = TypeVar("Model", bound=BaseModel)
+_PATH_KEYS = ("sim.trace", "radar.calibration", "telemetry.keys")
+
+
+def load_settings(config: str | Path, changes: Mapping[str, Any] | None = None) -> Settings:
+    """A path or a bundled name. A relative path in a file counts from that file's folder."""
+    path = find_config(str(config))
+    values = read_toml(path)
+    check_version(values.pop("format_version", SETTINGS_VERSION), SETTINGS_VERSION, path)
+    for key in _PATH_KEYS:
+        table, name = key.split(".")
+        if isinstance(values.get(table), dict) and name in values[table]:
+            values[table][name] = _absolute(values[table][name], path.parent)
+    return validated(Settings, _assigned(values, anchored(changes or {}, Path.cwd())))
+
+
+def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    return validated(Settings, _assigned(settings.model_dump(), changes)) if changes else settings
+
+
+def anchored(changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The same changes, with relative paths counted from `folder`."""
+    return {k: _absolute(v, folder) if k in _PATH_KEYS else v for k, v in changes.items()}
+
+
+def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """KEY=VALUE, where the value is TOML or else a bare string."""
+    changes = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(
+                f"{brief(assignment)} is not KEY=VALUE, such as covertness.epsilon=0.05"
+            )
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            changes[key] = text
+    return changes
+
+
+def to_toml(settings: Settings, only_changes: bool = False) -> str:
+    """With `only_changes`, defaults are left out of every table but [radio]."""
+    values = settings.model_dump(exclude_none=True, exclude_defaults=only_changes)
+    values["radio"] = settings.radio.model_dump(exclude_none=True)
+    return tomli_w.dumps({"format_version": SETTINGS_VERSION} | values)
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in values.items():
+        nested = isinstance(value, Mapping)
+        flat |= flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat
+
+
+def fields_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            yield from fields_of(type(field.default), f"{prefix}{name}.")
+        else:
+            yield prefix + name, field
+
+
+def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0], model)) from None
+
+
+def _explain(fault: Any, model: type[BaseModel]) -> str:
+    key = ".".join(map(str, fault["loc"]))[:200]
+    if fault["type"] == "extra_forbidden":
+        if isinstance(fault["input"], dict):
+            key = next(iter(flattened(fault["input"], f"{key}.")), key)
+        known = dict(fields_of(model))
+        # The right name under the wrong table is the likeliest slip.
+        twins = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
+        hint = nearest(key, twins or known, cutoff=0)
+        return f"unknown setting {key}{hint}"
+    if fault["type"] == "missing":
+        return f"{key} is missing"
+    if fault["type"] == "model_type":
+        return f"{key} must be a table of settings, not {brief(fault['input'])}"
+    message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return f"{key} = {brief(fault['input'])} {message}" if key else message
+
+
+def _assigned(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in flattened(changes).items():
+        *tables, name = key.split(".")
+        if len(tables) > 4:
+            raise InputError(f"unknown setting {brief(key)}")
+        branch = values
+        for table in tables:
+            if not isinstance(branch.get(table), dict):
+                # `flaws = false`, and then one flaw switched back on.
+                shorthand = table == "flaws" and table in branch
+                branch[table] = {"all": branch[table]} if shorthand else {}
+            branch = branch[table]
+        branch[name] = value
+    return values
+
+
+def _absolute(value: Any, folder: Path) -> Any:
+    if not isinstance(value, str) or "\0" in value:
+        return value
+    return str((folder / Path(value).expanduser()).absolute()) if value else None

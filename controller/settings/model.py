@@ -1,0 +1,172 @@
+"""Every setting, with its default, its range and its line in the manual."""
+
+from collections.abc import Collection
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from controller.beamforming.designs import DESIGNS
+from controller.beamforming.problem import EPSILON_RANGE
+from controller.detection.theory import CRITERIA
+from controller.detection.wardens import WARDENS
+from controller.errors import nearest
+from controller.telemetry.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
+from controller.waveform.layout import GROUPS
+from controller.waveform.smoothing import MAX_DEGREE
+from radio.settings import RadioSettings, Section
+from sim.settings import SimSettings
+
+SETTINGS_VERSION = 1
+
+
+def _one_of(names: Collection[Any]) -> AfterValidator:
+    def check(value: Any) -> Any:
+        if value not in names:
+            raise ValueError(f"is not one of {', '.join(map(str, names))}" + hint(value))
+        return value
+
+    def hint(value: Any) -> str:
+        text = nearest(value, names) if isinstance(value, str) else ""
+        return text if text.endswith("?") else ""
+
+    return AfterValidator(check)
+
+
+Endpoint = Annotated[str, AfterValidator(check_endpoint)]
+
+
+class RunSettings(Section):
+    cycles: int = Field(300, ge=0, le=10**12, description="0 runs until stopped.")
+    seed: int = Field(0, ge=0, lt=2**63, description="Of the frames and of the simulator.")
+
+
+class DesignSettings(Section):
+    method: Annotated[str, _one_of(DESIGNS)] = Field(
+        "optimal", description="`optimal`, `sdr`, `zf`, or `unprotected`, which ignores Willie."
+    )
+    objective: Literal["rate", "mi"] = Field("rate", description="What to make greatest.")
+    min_mi_bits: float = Field(2.0, ge=0, le=100, description="The floor under `rate`.")
+    min_rate_bits: float = Field(1.0, ge=0, le=100, description="The floor under `mi`.")
+    power_dbfs: float = Field(
+        -15.0, ge=-60, le=0, description="Mean power over all antennas; one DAC's full scale is 0."
+    )
+    max_power_dbfs: float | None = Field(
+        None, ge=-60, le=0, description="The ceiling for commands; else the starting power."
+    )
+    subbands: Annotated[int, _one_of([n for n in range(1, GROUPS + 1) if GROUPS % n == 0])] = Field(
+        1, description="Each has its own estimate, error set and beams. A divisor of 48."
+    )
+
+
+class CovertnessSettings(Section):
+    criterion: Annotated[str, _one_of(CRITERIA)] = Field(
+        "exact", description="`exact`, `kl01`, `kl10` or `perfect`."
+    )
+    epsilon: float = Field(
+        0.1, ge=EPSILON_RANGE[0], le=EPSILON_RANGE[1], description="Covert means ξ ≥ 1 − ε."
+    )
+    samples: int = Field(256, ge=1, le=65536, description="n, the samples in one decision.")
+    robust: bool = Field(True, description="False trusts the last estimate of Willie's channel.")
+    warden: Annotated[str, _one_of(WARDENS)] = Field(
+        "energy", description="Whom to design against: `energy` or `informed`."
+    )
+    coverage: float = Field(
+        0.99, ge=0.5, le=0.9999, description="How often the learnt error set should hold."
+    )
+    fixed_v: float | None = Field(
+        None, ge=0, le=100, description="A ball ‖Δ‖² ≤ v in place of the learnt set, at ‖ĥ‖² = N."
+    )
+    degrade_v: float = Field(
+        0.0, ge=0, le=100, description="Spoil ĥ on purpose, uniformly in a ball of this v."
+    )
+
+
+class RadarSettings(Section):
+    target_angle_deg: float | None = Field(
+        None, ge=-90, le=90, description="Aim here, rather than at the strongest echo."
+    )
+    assumed_echo_snr_db: float = Field(
+        20.0, ge=-60, le=80, description="For the MI floor, when aiming by angle with no echo."
+    )
+    spacing_wavelengths: float = Field(0.5, gt=0, le=10, description="Of the line array.")
+    calibration: str | None = Field(None, description="A file from `covertbeam calibrate`.")
+
+
+class WaveformSettings(Section):
+    payload_symbols: int = Field(68, ge=8, le=2000, description="OFDM symbols of payload a frame.")
+    data: Literal["qam", "gaussian"] = Field("qam", description="What s_C is.")
+
+
+class ReceiverSettings(Section):
+    max_degree: int = Field(
+        MAX_DEGREE, ge=0, le=MAX_DEGREE, description="Of the channel's curve; 0 takes it as flat."
+    )
+    track_phase: bool = Field(True, description="Follow the phase from pilot to pilot.")
+
+
+class DetectorSettings(Section):
+    false_alarm: float | None = Field(
+        None, gt=0, lt=1, description="Set the threshold for this P_FA; else for the least ξ."
+    )
+
+
+class TelemetrySettings(Section):
+    publish: Endpoint = Field(DEFAULT_PUBLISH, description="Where to publish; empty for nowhere.")
+    control: Endpoint = Field(
+        DEFAULT_CONTROL, description="Where to take commands; empty for none."
+    )
+    keys: str | None = Field(None, description="A folder from `covertbeam keys`, for control.")
+
+
+class RecordSettings(Section):
+    iq: bool = Field(False, description="Keep every sample, as SigMF, for `covertbeam replay`.")
+
+
+class Settings(Section):
+    run: RunSettings = RunSettings()
+    radio: RadioSettings = RadioSettings()
+    design: DesignSettings = DesignSettings()
+    covertness: CovertnessSettings = CovertnessSettings()
+    radar: RadarSettings = RadarSettings()
+    waveform: WaveformSettings = WaveformSettings()
+    receiver: ReceiverSettings = ReceiverSettings()
+    detector: DetectorSettings = DetectorSettings()
+    sim: SimSettings = SimSettings()
+    telemetry: TelemetrySettings = TelemetrySettings()
+    record: RecordSettings = RecordSettings()
+
+    @model_validator(mode="after")
+    def _respect_ceilings(self) -> Self:
+        design, array = self.design, self.radio.array
+        for name, value, ceiling_name, ceiling in (
+            (
+                "design.power_dbfs",
+                design.power_dbfs,
+                "design.max_power_dbfs",
+                design.max_power_dbfs,
+            ),
+            (
+                "radio.array.tx_gain_db",
+                array.tx_gain_db,
+                "radio.array.max_tx_gain_db",
+                array.max_tx_gain_db,
+            ),
+        ):
+            if ceiling is not None and value > ceiling:
+                raise ValueError(
+                    f"{name} = {value:g} is above the ceiling {ceiling_name} = {ceiling:g}"
+                )
+        return self
+
+    @property
+    def snr_power_dbfs(self) -> float:
+        """The power at which the simulator's SNRs hold."""
+        given = self.sim.snr_power_dbfs
+        return self.design.power_dbfs if given is None else given
+
+    @property
+    def uses_error_set(self) -> bool:
+        """Zero forcing and the perfect criterion null one channel, so they trust the estimate."""
+        design, covertness = DESIGNS[self.design.method], self.covertness
+        able = design.protects and design.takes_error_set and covertness.criterion != "perfect"
+        return able and covertness.robust

@@ -1,0 +1,1 @@
+"""ZeroMQ: the figures that go out, and the commands that come in."""

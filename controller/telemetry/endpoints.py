@@ -1,0 +1,60 @@
+"""Where sockets live."""
+
+import ipaddress
+import re
+from typing import Any
+
+from controller.errors import InputError
+
+DEFAULT_PUBLISH = "tcp://127.0.0.1:5555"
+DEFAULT_CONTROL = "tcp://127.0.0.1:5556"
+_TCP = re.compile(r"tcp://(?P<host>[\w.*-]+):(?P<port>\d{1,5}|\*)", re.ASCII)
+
+
+def check_endpoint(endpoint: str) -> str:
+    match = _TCP.fullmatch(endpoint)
+    if match and (match["port"] == "*" or int(match["port"]) < 65536):
+        return endpoint.replace("//localhost:", "//127.0.0.1:")
+    if endpoint and not re.fullmatch(r"ipc://[^\0]{1,100}", endpoint):
+        raise ValueError(f"is not an endpoint such as {DEFAULT_PUBLISH}")
+    return endpoint
+
+
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach it. A name counts as the network."""
+    match = _TCP.fullmatch(endpoint)
+    try:
+        return ipaddress.ip_address(match["host"]).is_loopback if match else True
+    except ValueError:
+        return False
+
+
+def beside(publisher: str, advertised: str) -> str:
+    """The advertised port on the publisher's host, so that no message can send us elsewhere."""
+    here, there = _TCP.fullmatch(publisher), _TCP.fullmatch(advertised)
+    if there:
+        return f"tcp://{here['host'] if here else '127.0.0.1'}:{there['port']}"
+    return advertised if advertised.startswith("ipc://") and is_local(publisher) else ""
+
+
+def bind(socket: Any, endpoint: str, setting: str) -> str:
+    """Where the socket ended up. A busy default gives way to any free port; a chosen one does not."""
+    import zmq
+
+    try:
+        socket.bind(endpoint)
+    except zmq.ZMQError as error:
+        if error.errno != zmq.EADDRINUSE or endpoint not in (DEFAULT_PUBLISH, DEFAULT_CONTROL):
+            reason = zmq.strerror(error.errno)
+            raise InputError(f"{setting}: cannot listen on {endpoint}: {reason}") from None
+        socket.bind("tcp://127.0.0.1:*")
+    return str(socket.getsockopt_string(zmq.LAST_ENDPOINT))
+
+
+def connect(socket: Any, endpoint: str) -> None:
+    import zmq
+
+    try:
+        socket.connect(check_endpoint(endpoint))
+    except (ValueError, zmq.ZMQError):
+        raise InputError(f"{endpoint!r} is not an endpoint such as {DEFAULT_PUBLISH}") from None

@@ -1,0 +1,1 @@
+"""The CP-OFDM frame: its layout, its symbols, and the receiver that finds it."""

@@ -1,0 +1,81 @@
+"""Where everything sits in a frame. Recordings depend on it: a change needs a new format."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+FFT_SIZE = 256
+PREFIX = 32
+SYMBOL = FFT_SIZE + PREFIX
+HALF = 96
+USED = 2 * HALF
+SUBCARRIERS = np.r_[-HALF:0, 1 : HALF + 1]
+OCCUPIED_FRACTION = USED / FFT_SIZE
+# SINR is measured on this many groups of subcarriers, and a subband is a whole number of them.
+GROUPS = 48
+PREAMBLE_SYMBOLS = 2
+SILENT_SYMBOLS = 4
+MAX_ANTENNAS = 16
+_PAYLOAD_PER_PILOT = 4.25
+_MIN_SLOTS = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A preamble, silence, then payload symbols with pilot symbols spread among them.
+
+    In pilot symbol p, subcarrier k belongs to antenna (k + p) mod N. Every antenna is in every
+    pilot symbol, so a frequency error turns them all alike and leaves their relative phases be.
+    """
+
+    antennas: int
+    slot_samples: int
+    payload_symbols: int
+
+    @cached_property
+    def pilot_symbols(self) -> int:
+        rounds = round(self.payload_symbols / _PAYLOAD_PER_PILOT / self.antennas)
+        return self.antennas * max(2, rounds)
+
+    @property
+    def symbols(self) -> int:
+        return PREAMBLE_SYMBOLS + SILENT_SYMBOLS + self.pilot_symbols + self.payload_symbols
+
+    @property
+    def frame_samples(self) -> int:
+        return self.symbols * SYMBOL
+
+    @property
+    def capture_samples(self) -> int:
+        """Two frames hold one whole frame, wherever the capture starts."""
+        return 2 * self.frame_samples
+
+    @property
+    def slots(self) -> int:
+        return self.payload_symbols * USED // self.slot_samples
+
+    @cached_property
+    def pilot_rows(self) -> np.ndarray:
+        first = PREAMBLE_SYMBOLS + SILENT_SYMBOLS
+        return np.rint(np.linspace(first, self.symbols - 1, self.pilot_symbols)).astype(int)
+
+    @cached_property
+    def payload_rows(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(self.pilot_rows[0], self.symbols), self.pilot_rows)
+
+    def owners(self, symbols: int) -> np.ndarray:
+        """(symbols, subcarriers): which antenna sends each preamble or pilot element."""
+        return (SUBCARRIERS + np.arange(symbols)[:, None]) % self.antennas
+
+
+@lru_cache(maxsize=8)
+def layout_for(antennas: int, slot_samples: int, payload_symbols: int) -> Layout:
+    """The payload grows where it would hold too few of Willie's slots."""
+    return Layout(
+        antennas, slot_samples, max(payload_symbols, -(-_MIN_SLOTS * slot_samples // USED))
+    )
+
+
+def per_subcarrier(per_subband: np.ndarray) -> np.ndarray:
+    return np.repeat(per_subband, USED // len(per_subband), axis=0)

@@ -1,0 +1,165 @@
+"""Streams what a testbed sends and captures to disk, as SigMF.
+
+Each stream is one .sigmf-data file. index.jsonl gets a line for each frame once its samples are
+written, and the .sigmf-meta files are made from it, so a killed run loses no finished frame.
+"""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from radio.errors import RadioSetupError
+from radio.protocol import RECEIVERS, Bench, Capture, Testbed, from_int16, to_int16
+from radio.settings import RadioSettings
+
+RECORDING_VERSION = 1
+STREAMS = ("tx", *RECEIVERS)
+INDEX = "index.jsonl"
+BYTES_PER_SAMPLE = 4
+
+
+def channels_of(stream: str, antennas: int) -> int:
+    return antennas if stream in ("tx", "array") else 1
+
+
+def bytes_per_frame(antennas: int, frame_samples: int, capture_samples: int) -> int:
+    captured = sum(channels_of(name, antennas) for name in RECEIVERS) * capture_samples
+    return BYTES_PER_SAMPLE * (antennas * frame_samples + captured)
+
+
+class RecordingTestbed:
+    """Wraps a testbed. It hands on the samples as stored, so that a replay sees the very same."""
+
+    def __init__(self, inner: Testbed, bench: Bench, settings: RadioSettings, folder: Path) -> None:
+        self._inner, self._bench, self._settings, self._folder = inner, bench, settings, folder
+        self.open, self.pause, self.mute, self.close = (
+            inner.open,
+            inner.pause,
+            inner.mute,
+            inner.close,
+        )
+        self._files: dict[str, BinaryIO] = {}
+        self._written = dict.fromkeys(STREAMS, 0)
+        self._hashes = {stream: hashlib.sha512() for stream in STREAMS}
+        self._frames = 0
+        self._torn = False
+
+    def transmit(self, samples: np.ndarray) -> None:
+        self._sent = samples
+        self._inner.transmit(samples)
+
+    def capture(self, count: int) -> dict[str, Capture]:
+        time = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        captures = {"tx": Capture(self._sent)} | self._inner.capture(count)
+        self._torn = True
+        if not self._files:
+            self._create()
+        entry: dict[str, Any] = {"frame": self._frames, "datetime": time}
+        for stream, capture in captures.items():
+            stored = to_int16(capture.samples)
+            self._append(stream, stored.data)
+            self._hashes[stream].update(stored.data)
+            entry[stream] = {
+                "start": self._written[stream],
+                "count": len(stored),
+                "crc32": zlib.crc32(stored.data),
+                "overflow": capture.overflow,
+            }
+            self._written[stream] += len(stored)
+            captures[stream] = Capture(from_int16(stored), capture.overflow)
+        self._append(INDEX, f"{json.dumps(entry)}\n".encode())
+        self._frames, self._torn = self._frames + 1, False
+        return {name: captures[name] for name in RECEIVERS}
+
+    def finish(self) -> None:
+        for file in self._files.values():
+            file.close()
+        if self._files:
+            sums = {} if self._torn else {k: v.hexdigest() for k, v in self._hashes.items()}
+            write_metadata(self._folder, self._bench, self._settings, sums)
+
+    def _create(self) -> None:
+        self._folder.mkdir()
+        for name in (*STREAMS, INDEX):
+            path = self._folder / (name if name == INDEX else f"{name}.sigmf-data")
+            self._files[name] = path.open("xb", buffering=0)
+        write_metadata(self._folder, self._bench, self._settings, {})
+
+    def _append(self, name: str, data: bytes | memoryview) -> None:
+        left = memoryview(data).cast("B")
+        while left:
+            left = left[self._files[name].write(left) :]
+
+
+def read_index(folder: Path) -> Iterator[dict[str, Any]]:
+    """Each whole line. The last may be torn."""
+    with (folder / INDEX).open("rb") as file:
+        for number, line in enumerate(iter(lambda: file.readline(1 << 16), b""), 1):
+            if not line.endswith(b"\n"):
+                return
+            try:
+                entry = json.loads(line)
+                numbers = [entry[s][key] for s in STREAMS for key in ("start", "count", "crc32")]
+                if not all(type(value) is int and value >= 0 for value in numbers):
+                    raise ValueError
+            except (ValueError, KeyError, TypeError, RecursionError):
+                raise RadioSetupError(f"{folder / INDEX}, line {number} is damaged") from None
+            yield entry
+
+
+def write_metadata(
+    folder: Path, bench: Bench, settings: RadioSettings, sha512: dict[str, str]
+) -> None:
+    """Streamed from the index, so that memory does not grow with the recording."""
+    for stream in STREAMS:
+        name = "array" if stream == "tx" else stream
+        board = getattr(settings, name)
+        header = {
+            "core:version": "1.2.0",
+            "core:datatype": "ci16_le",
+            "core:num_channels": channels_of(stream, bench.antennas),
+            "core:sample_rate": settings.sample_rate_hz,
+            "core:recorder": "covertbeam",
+            "core:hw": ", ".join(f"{key}: {value}" for key, value in bench.radios[name].items()),
+            "core:description": "One period of each frame sent"
+            if stream == "tx"
+            else f"Captures at {name}",
+            "core:extensions": [{"name": "covertbeam", "version": "1.0.0", "optional": True}],
+            "covertbeam:format_version": RECORDING_VERSION,
+            "covertbeam:gain_db": board.tx_gain_db if stream == "tx" else board.rx_gain_db,
+        } | ({"core:sha512": sha512[stream]} if sha512 else {})
+        draft = folder / f".{stream}.draft"
+        try:
+            with draft.open("w", encoding="utf-8") as file:
+                file.write(f'{{"global": {json.dumps(header, indent=2)}')
+                for section in ("captures", "annotations"):
+                    file.write(f',\n"{section}": [')
+                    for number, entry in enumerate(read_index(folder)):
+                        item = _describe(section, entry, stream, settings.carrier_hz)
+                        file.write(f"{',' if number else ''}\n{json.dumps(item)}")
+                    file.write("]")
+                file.write("}\n")
+            draft.replace(folder / f"{stream}.sigmf-meta")
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _describe(
+    section: str, entry: dict[str, Any], stream: str, carrier_hz: float
+) -> dict[str, Any]:
+    span = entry[stream]
+    item = {"core:sample_start": span["start"]}
+    if section == "captures":
+        return item | {"core:frequency": carrier_hz, "core:datetime": entry.get("datetime")}
+    return item | {
+        "core:sample_count": span["count"],
+        "core:label": f"frame {entry.get('frame')}",
+        "covertbeam:crc32": span["crc32"],
+        "covertbeam:overflow": span.get("overflow", False),
+    }

@@ -1,0 +1,42 @@
+"""The [radio] settings."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Section(BaseModel):
+    """A table of settings: no unknown keys, no guessing of types, no NaN."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class BoardSettings(Section):
+    uri: str | None = Field(None, description="Where the radio is, such as ip:HOST. No default.")
+    model: Literal["pluto", "ad9361", "fmcomms5"] = Field("pluto", description="The board.")
+    rx_gain_db: float = Field(30.0, description="Manual receive gain.")
+
+
+class ReceiverSettings(BoardSettings):
+    channel: int | None = Field(
+        None, ge=0, le=3, description="Receive channel: 0, or 1 for a Willie on Bob's board."
+    )
+
+
+class ArraySettings(BoardSettings):
+    model: Literal["pluto", "ad9361", "fmcomms5"] = Field("fmcomms5", description="The board.")
+    tx_gain_db: float = Field(-40.0, description="Transmit gain, −89.75 to 0.")
+    max_tx_gain_db: float = Field(0.0, le=0, description="A ceiling on `tx_gain_db`.")
+
+
+class RadioSettings(Section):
+    backend: str = Field("sim", description="`sim` or `iio`.")
+    carrier_hz: float = Field(2.4e9, ge=1e6, le=1e11, description="Carrier frequency.")
+    sample_rate_hz: float = Field(2.5e6, ge=1e5, le=1e9, description="Sample rate.")
+    recovery_s: float = Field(
+        20.0, ge=0, le=86400, description="How long to try for a lost radio before exit 1."
+    )
+    hold_on_overflow: bool = Field(True, description="Discard a capture that flags an overflow.")
+    array: ArraySettings = ArraySettings()
+    bob: ReceiverSettings = ReceiverSettings()
+    willie: ReceiverSettings = ReceiverSettings()

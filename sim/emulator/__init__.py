@@ -1,0 +1,1 @@
+"""IIO network servers on loopback that the real libiio client takes for AD9361 boards."""

@@ -1,0 +1,73 @@
+"""The [sim] settings."""
+
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from radio.settings import Section
+
+MAX_ANTENNAS = 256
+
+
+class FlawSettings(Section):
+    """`flaws = false` switches all of them off, and so does `all = false` for those not named."""
+
+    start_time: bool = Field(True, description="A capture starts anywhere, at any carrier phase.")
+    fractional_delay: bool = Field(True, description="A capture starts between samples.")
+    carrier_offset: bool = Field(True, description="Each board's LO follows its own crystal.")
+    clock_offset: bool = Field(True, description="So does its sample clock.")
+    phase_noise: bool = Field(True, description="0.4° rms a synthesiser, and a slow wander.")
+    dc_offset: bool = Field(True, description="−55 dBFS at each receiver.")
+    iq_imbalance: bool = Field(True, description="Images at −50 dBc, sending and receiving.")
+    antenna_errors: bool = Field(True, description="0.3 dB and 3° rms on each chain of the array.")
+    lo_leakage: bool = Field(True, description="−50 dBFS from each transmit chain.")
+    converters: bool = Field(True, description="12-bit converters that clip.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_all(cls, values: Any) -> Any:
+        if isinstance(values, bool):
+            values = {"all": values}
+        if isinstance(values, dict) and "all" in values:
+            named = {key: value for key, value in values.items() if key != "all"}
+            return dict.fromkeys(cls.model_fields, values["all"]) | named
+        return values
+
+
+class SimSettings(Section):
+    antennas: int = Field(4, ge=1, le=MAX_ANTENNAS, description="Up to 16 in the loop.")
+    bob_snr_db: float = Field(
+        20.0, ge=-60, le=80, description="Power budget times one antenna's mean gain, over noise."
+    )
+    willie_snr_db: float = Field(20.0, ge=-60, le=80, description="The same for Willie.")
+    echo_snr_db: float = Field(
+        20.0, ge=-60, le=80, description="Power budget times α², over noise."
+    )
+    snr_power_dbfs: float | None = Field(
+        None, ge=-60, le=0, description="The power at which those SNRs hold; else the budget."
+    )
+    target: bool = Field(True, description="Whether there is a target.")
+    target_angle_deg: float = Field(20.0, ge=-90, le=90, description="From broadside.")
+    leakage_db: float | None = Field(
+        None, ge=-60, le=40, description="TX-to-RX leakage on each path, against the echo."
+    )
+    clutter_db: float | None = Field(
+        None, ge=-60, le=40, description="Three fixed reflectors together, against the echo."
+    )
+    phases_aligned: bool = Field(
+        True, description="False gives each chain an arbitrary phase, as on a real array."
+    )
+    ageing_db: float = Field(
+        -36.0, ge=-200, le=0, description="The share of the fading that is new in each cycle."
+    )
+    delay_spread_s: float = Field(0.0, ge=0, le=1e-4, description="Multipath; 0 is flat fading.")
+    trace: str | None = Field(None, description="A file of measured channels, in place of fading.")
+    trace_bob: int = Field(0, ge=0, description="Which of the trace's users is Bob.")
+    trace_willie: int = Field(1, ge=0, description="Which is Willie.")
+    change_at_cycle: int | None = Field(None, ge=1, description="When a sudden change happens.")
+    change: Literal["move", "phase_jump"] = Field(
+        "move", description="Willie moves, or the last chain's phase jumps by 60°."
+    )
+    oscillator_ppm: float = Field(25.0, ge=0, le=50, description="Each crystal's tolerance.")
+    rx_gain_db: float = Field(0.0, ge=-60, le=60, description="Extra gain, to try clipping.")
+    flaws: FlawSettings = FlawSettings()
