@@ -5,10 +5,14 @@ from typing import Any
 
 # Loaded on first use, so that the command line starts without numpy.
 _PUBLIC = {
+    "Client": "controller.telemetry.client",
     "InputError": "controller.errors",
     "Problem": "controller.beamforming",
     "Result": "controller.beamforming",
+    "RunError": "controller.errors",
+    "load_run": "controller.records.tables",
     "solve": "controller.beamforming",
+    "solve_perfect_batch": "controller.beamforming",
 }
 __all__ = list(_PUBLIC)
 

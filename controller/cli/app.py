@@ -9,6 +9,7 @@ from importlib import import_module
 
 import typer
 
+from controller.allocator import reuse_memory
 from controller.cli import commands
 from controller.errors import InputError, RunError
 from radio.errors import RadioFault, RadioSetupError
@@ -33,6 +34,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     logging.basicConfig(format="warning: %(message)s")
+    reuse_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console without ξ still gets its figures
             stream.reconfigure(errors="replace")

@@ -25,20 +25,32 @@ def beam_levels(frame: Frame, heard: Reception) -> BeamLevels:
 
 
 def run_wardens(frame: Frame, heard: Reception, false_alarm: float | None) -> dict[str, Trials]:
+    """On a flat channel each is a plain energy detector.
+
+    On a selective one he weights each subcarrier by its excess, as the likelihood ratio does.
+    Equal weights would understate what he can see.
+    """
     radar_gain, comm_gain = beam_gains(frame, heard)
-    # An estimate's own error would pass for leakage.
-    error = heard.error_variance * np.vecdot(frame.w_comm, frame.w_comm, axis=0).real
-    leak = np.abs(comm_gain) ** 2 - error
+    leak = np.abs(comm_gain) ** 2
+    error = heard.error_variance * np.vecdot(frame.w_comm, frame.w_comm, axis=0).real + 1e-20
     radar_part = radar_gain * frame.s_radar
+
+    def slot_sums(elements: np.ndarray) -> np.ndarray:
+        every = np.broadcast_to(elements, radar_part.shape).ravel()
+        return every[: frame.layout.slots * frame.layout.slot_samples].reshape(frame.layout.slots, -1).sum(axis=1)
+
     trials = {}
     for name, warden in WARDENS.items():
         level = warden.cover * np.abs(radar_gain) ** 2 + heard.noise
-        # Each subcarrier over its own H0 level, so that all slots have one distribution.
-        powers = np.abs(warden.observe(heard.payload[0], radar_part)) ** 2 / level
-        slots = powers.ravel()[: frame.labels.size * frame.layout.slot_samples]
-        energies = slots.reshape(frame.labels.size, -1).mean(axis=1).astype(float)
-        excess = max(0.0, float(np.mean(leak / level)))
-        trials[name] = score(energies, frame.labels, excess, frame.layout.slot_samples, false_alarm)
+        weights = (leak + error) / (leak + error + level)
+        weights /= weights.max()
+        tested = np.abs(warden.observe(heard.payload[0], radar_part)) ** 2
+        totals = slot_sums(weights).astype(float)
+        energies = slot_sums(tested * (weights / level)) / totals
+        # An estimate's own error would pass for leakage.
+        excess = max(0.0, float(np.mean(slot_sums(weights * (leak - error) / level) / totals)))
+        effective_samples = round(float(np.mean(totals**2 / (slot_sums(weights**2) + 1e-30))))
+        trials[name] = score(energies, frame.labels, excess, max(1, effective_samples), false_alarm)
     return trials
 
 

@@ -4,9 +4,10 @@ A figure named `_predicted` comes from the model and that frame's pilots; `desig
 solver expected beforehand; the rest are measured on the payload.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
@@ -22,7 +23,7 @@ class Record(BaseModel):
 class Trials(Record):
     """One warden on one frame. Energies, the first 64 of each kind, are in units of λ0."""
 
-    samples: int = Field(ge=1, lt=2**31)
+    samples: int = Field(ge=1, lt=2**31)  # n, or fewer where he weights subcarriers unequally
     trials_h0: Count
     trials_h1: Count
     false_alarms: Count
@@ -123,6 +124,15 @@ class Cycle(Record):
     tracking: Tracking | None = None
     timing_ms: dict[str, float] = Field(default_factory=dict)
     truth: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        shape = np.shape(self.w_radar)
+        if np.shape(self.w_comm) != shape or shape[-1] != 2:
+            raise ValueError("w_radar and w_comm differ in shape")
+        if self.radar and len(self.radar.h_target) != shape[-2]:
+            raise ValueError("h_target and the weights differ in length")
+        return self
 
     @property
     def compute_ms(self) -> float:

@@ -1,0 +1,1 @@
+"""Channels from captures that were made elsewhere."""

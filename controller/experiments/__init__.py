@@ -1,0 +1,1 @@
+"""Work on more than one run of the loop: replays and sweeps."""

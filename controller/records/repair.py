@@ -1,0 +1,22 @@
+"""Finishes what a killed run could not."""
+
+from typing import Any
+
+from controller.captures.sigmf import read_header
+from controller.files.documents import write_json
+from controller.records.reader import UNFINISHED, RunReader
+from controller.records.writer import IQ, SUMMARY
+from radio.recording import INDEX, STREAMS, write_metadata
+
+
+def restored_summary(run: RunReader) -> dict[str, Any]:
+    """The summary. If the run did not end in order, it and the SigMF metadata are written anew."""
+    summary = run.summary()
+    if run.ended == UNFINISHED:
+        write_json(run.folder / SUMMARY, summary)
+    last = run.folder / IQ / f"{STREAMS[-1]}.sigmf-meta"
+    if (run.folder / IQ / INDEX).is_file() and not (
+        last.is_file() and "core:sha512" in read_header(last)
+    ):
+        write_metadata(run.folder / IQ, run.manifest.bench, run.settings.radio, {})
+    return summary

@@ -1,0 +1,76 @@
+"""A back end that hands out a recording's captures, frame by frame."""
+
+import zlib
+from collections import deque
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from radio.errors import RadioSetupError
+from radio.protocol import RECEIVERS, Bench, Capture, from_int16
+from radio.recording import BYTES_PER_SAMPLE, STREAMS, channels_of, read_index
+
+# Two steps of the stored integers: FFT libraries differ in their last bits.
+_SAME_SAMPLES = 2 / 32768
+
+
+class ReplayTestbed:
+    """It sends nothing, but checks that each frame it is given is the one that was sent."""
+
+    def __init__(self, folder: Path, bench: Bench) -> None:
+        self._folder, self._bench = folder, bench
+        self._entries = read_index(folder)
+        self._entry: dict[str, Any] = {}
+
+    def open(self) -> Bench:
+        for last, stream in product(deque(read_index(self._folder), maxlen=1), STREAMS):
+            needed = (last[stream]["start"] + last[stream]["count"]) * self._stride(stream)
+            if (size := self._path(stream).stat().st_size) < needed:
+                raise RadioSetupError(
+                    f"{self._path(stream)} is truncated: {size} of {needed} bytes"
+                )
+        return self._bench
+
+    def transmit(self, samples: np.ndarray) -> None:
+        self._entry = next(self._entries, {})
+        if not self._entry:
+            raise RadioSetupError(f"the index in {self._folder} is truncated: it lacks a frame")
+        sent = self._read("tx")
+        if sent.shape != samples.shape or np.abs(sent - samples).max() > _SAME_SAMPLES:
+            raise RadioSetupError(
+                f"frame {self._entry.get('frame')} of {self._folder} is not what the run's "
+                "settings and weights make; was config.toml or cycles.jsonl edited?"
+            )
+
+    def capture(self, count: int) -> dict[str, Capture]:
+        if any(self._entry[name]["count"] != count for name in RECEIVERS):
+            raise RadioSetupError(
+                f"the index in {self._folder} is damaged: a capture's length is off"
+            )
+        return {
+            name: Capture(self._read(name), bool(self._entry[name].get("overflow")))
+            for name in RECEIVERS
+        }
+
+    def mute(self) -> None:
+        """There is no transmitter."""
+
+    pause = close = mute
+
+    def _path(self, stream: str) -> Path:
+        return self._folder / f"{stream}.sigmf-data"
+
+    def _stride(self, stream: str) -> int:
+        return BYTES_PER_SAMPLE * channels_of(stream, self._bench.antennas)
+
+    def _read(self, stream: str) -> np.ndarray:
+        span, stride, path = self._entry[stream], self._stride(stream), self._path(stream)
+        with path.open("rb") as file:
+            file.seek(min(span["start"] * stride, path.stat().st_size))
+            data = file.read(min(span["count"] * stride, path.stat().st_size))
+        if not data or zlib.crc32(data) != span["crc32"]:
+            frame = self._entry.get("frame")
+            raise RadioSetupError(f"{path} is damaged: frame {frame} has the wrong checksum")
+        return from_int16(np.frombuffer(data, "<i2").reshape(span["count"], -1, 2))
