@@ -64,7 +64,7 @@ def peak_of(samples: np.ndarray) -> float:
 
 
 def to_int16(samples: np.ndarray) -> np.ndarray:
-    """(channels, samples) as (samples, channels, 2) integers with full scale 2¹⁵. It cannot wrap."""
+    """(channels, samples) as (samples, channels, 2) integers, full scale 2¹⁵. It cannot wrap."""
     rails = np.ascontiguousarray(samples.T, np.complex64).view(np.float32) * 32768
     return np.clip(np.rint(rails), -32768, 32767).astype("<i2").reshape(len(rails), -1, 2)
 

@@ -67,7 +67,7 @@ def two_user_optimum(problem: Scaled, null_willie: bool) -> tuple[Beams, Any, An
 def _dot(first: np.ndarray, second: np.ndarray) -> Any:
     if first.ndim == 1:
         return complex(np.vdot(first, second))
-    return np.vecdot(first, second, axis=0)
+    return np.vecdot(first.T, second.T)
 
 
 class _User:

@@ -33,7 +33,8 @@ def build(kind: type[T], values: Any, name: str = "") -> T:
 def number(value: Any, name: str, low: float, high: float = math.inf) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_real and -1e300 < value < 1e300):
         raise InputError(f"{name} must be a finite number, not {brief(value)}")
     result = float(value)
     if not low <= result <= high:

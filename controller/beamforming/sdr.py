@@ -1,4 +1,4 @@
-"""The paper's Algorithms 1 (perfect) and 2 (robust): bisection on a relaxation, by CVXPY and SCS."""
+"""The paper's Algorithms 1 (perfect) and 2 (robust): bisection, by CVXPY and SCS."""
 
 import signal
 import warnings

@@ -70,7 +70,7 @@ def _infeasible(problem: Problem, proof: Infeasible) -> Result:
 def solve_perfect_batch(
     problem: Problem, *, h_bob: np.ndarray, h_willie: np.ndarray, h_target: np.ndarray | None = None
 ) -> BatchResult:
-    """`problem` under the perfect criterion, for many channels of shape (draws, antennas) at once."""
+    """`problem` under the perfect criterion, for channels (draws, antennas) all at once."""
     if problem.covertness.criterion != "perfect" or problem.method != "optimal":
         raise InputError("a batch needs covertness.criterion perfect and method optimal")
     given = {"h_target": problem.h_target if h_target is None else h_target}

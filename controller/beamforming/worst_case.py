@@ -51,7 +51,7 @@ def worst_excess(
 def _maximise_on_ball(
     top: float, bottom: float, corner: complex, slope1: complex, slope2: complex
 ) -> tuple[complex, complex]:
-    """The unit u with the largest uᴴAu + 2·Re(slopeᴴu), for A = [[top, corner], [corner*, bottom]]."""
+    """The unit u that maximises uᴴAu + 2·Re(slopeᴴu); A = [[top, corner], [corner*, bottom]]."""
     half = (top - bottom) / 2
     radius = math.hypot(half, abs(corner))
     x, y = (half + radius, corner.conjugate()) if half >= 0 else (corner, radius - half)

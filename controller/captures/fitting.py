@@ -63,7 +63,7 @@ class _Model:
 def estimate(capture: Source, known: Source, fft_size: int | None) -> Estimate:
     if max(known.channels, capture.channels) * known.length > MAX_PILOT_VALUES:
         raise InputError(
-            f"the pilots are too long: samples times streams or antennas may be {MAX_PILOT_VALUES:,}"
+            f"the pilots are too long: the limit on samples times channels is {MAX_PILOT_VALUES:,}"
         )
     pilots = known.read(0, known.length)
     if not pilots.any(axis=1).all():

@@ -110,7 +110,9 @@ def _unzipped(path: Path, how: Reading, scratch: Path) -> Path:
                     else np.lib.format.read_array_header_2_0
                 )
                 shape, _, dtype = reader(file)
-            if dtype.hasobject and len(archive.infolist()) == 1 or _could_be_samples(shape, dtype):
+            if (dtype.hasobject and len(archive.infolist()) == 1) or _could_be_samples(
+                shape, dtype
+            ):
                 candidates[member.filename.removesuffix(".npy")] = member
         member = candidates[pick(path, candidates, how.variable, how.variable_option)]
         if member.file_size > MAX_UNPACKED_BYTES:

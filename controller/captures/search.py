@@ -21,13 +21,13 @@ def find_pilots(capture: Source, pilots: np.ndarray) -> int:
     start, share, needed = _best_match(capture, pilots, lagged=False)
     if share >= needed:
         return start
-    # A large frequency offset spoils the plain match, but not that of neighbouring samples' products.
+    # A large frequency offset spoils the plain match, but not that of neighbours' products.
     start, lagged_share, lagged_needed = _best_match(capture, pilots, lagged=True)
     if lagged_share >= lagged_needed:
         return start
     raise InputError(
-        f"the pilots are not in {capture.name}: their best match explains {share:.1%} of the power, "
-        f"which chance could do (it takes {needed:.1%}); check the files and their sample rates"
+        f"the pilots are not in {capture.name}: their best match explains {share:.1%} of the "
+        f"power, as chance could (it takes {needed:.1%}); check the files and their sample rates"
     )
 
 
@@ -50,7 +50,7 @@ def _best_match(capture: Source, pilots: np.ndarray, lagged: bool) -> tuple[int,
         block = capture.read(first, size)
         places = block.shape[1] - span + 1
         block = _lag_products(block) if lagged else block
-        running = np.r_[0, np.cumsum(np.vecdot(block, block, axis=0).real)]
+        running = np.r_[0, np.cumsum(np.vecdot(block.T, block.T).real)]
         energy = (
             running[pilots.shape[1] :] - running[: -pilots.shape[1]] + 1e-9 * running[-1] + 1e-300
         )

@@ -25,7 +25,7 @@ def is_sigmf(path: Path) -> bool:
 
 
 def open_sigmf(path: Path, wanted: str | None, option: str, scratch: Path) -> Source:
-    """From either file of a pair, their common stem, or an archive, which is unpacked in `scratch`."""
+    """From either file of a pair, their stem, or an archive, which is unpacked in `scratch`."""
     if path.suffix == ".sigmf-collection":
         raise InputError(f"{path} is a collection; give one multi-channel recording")
     if path.suffix in (".sigmf-meta", ".sigmf-data"):

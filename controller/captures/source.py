@@ -44,7 +44,7 @@ def binary_source(
     sample_rate_hz: float | None = None,
     name: str | None = None,
 ) -> Source:
-    """Samples of a SigMF datatype in `span` (offset, bytes). Integers are scaled to full scale 1."""
+    """Samples of a SigMF datatype in `span` (offset, bytes). Integers' full scale becomes 1."""
     kind, _, order = datatype[1:].partition("_")
     rail = np.dtype(f"{'>' if order == 'be' else '<'}{kind[0]}{int(kind[1:]) // 8}")
     rails = 2 if datatype[0] == "c" else 1

@@ -15,6 +15,7 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated."),
 ]
 Keys = Annotated[Path | None, typer.Option(help="The client folder from `covertbeam keys`.")]
+Draws = Annotated[int | None, typer.Option(min=1, help="At each point; by default as specified.")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="By default, every core.")]
 Scheduler = Annotated[str | None, typer.Option(help="A Dask scheduler's address.")]
 

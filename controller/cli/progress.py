@@ -42,7 +42,8 @@ def progress(total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[
             said_s = time.monotonic()
             left = ""
             if total:
-                left = f" of {total}, {(said_s - start_s) * (total - count) / (count - done):.0f} s left"
+                left_s = (said_s - start_s) * (total - count) / (count - done)
+                left = f" of {total}, {left_s:.0f} s left"
             with suppress(OSError):  # a closed log must not end a run
                 print(f"{unit} {count}{left}: {text}", file=sys.stderr, flush=True)
 

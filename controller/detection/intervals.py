@@ -12,7 +12,7 @@ def wilson(errors: int, trials: int) -> tuple[float, float]:
 
 
 def sum_interval(*counts: tuple[int, int]) -> tuple[float, float]:
-    """For a sum of proportions, each as (errors, trials): Newcombe's joining of Wilson intervals."""
+    """For a sum of shares, each as (errors, trials): Wilson intervals, joined after Newcombe."""
     shares = [errors / trials for errors, trials in counts]
     limits = [wilson(*count) for count in counts]
     below = math.hypot(*(share - low for share, (low, _) in zip(shares, limits, strict=True)))

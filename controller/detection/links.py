@@ -76,10 +76,10 @@ def _measured_sinr(
     counts = by_group(counted.sum(axis=0))
     if counts.min() < _MIN_ELEMENTS:
         return None
-    strength = by_group(np.vecdot(reference, reference, axis=0).real) + 1e-30
-    fit = by_group(np.vecdot(reference, received, axis=0)) / strength
+    strength = by_group(np.vecdot(reference.T, reference.T).real) + 1e-30
+    fit = by_group(np.vecdot(reference.T, received.T)) / strength
     rest = received - reference * np.repeat(fit, received.shape[1] // GROUPS)
-    noise = by_group(np.vecdot(rest, rest, axis=0).real) / (counts - 1) + 1e-30
+    noise = by_group(np.vecdot(rest.T, rest.T).real) / (counts - 1) + 1e-30
     return np.maximum(np.abs(fit) ** 2 * strength / noise - 1, 0) / counts
 
 

@@ -5,8 +5,8 @@ from scipy.special import gammainc, gammainccinv
 
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
-from controller.records.cycle import BeamLevels, Trials
 from controller.figures import decibels
+from controller.records.cycle import BeamLevels, Trials
 from controller.waveform.frame import Frame
 from controller.waveform.receiver import Reception
 
@@ -32,12 +32,16 @@ def run_wardens(frame: Frame, heard: Reception, false_alarm: float | None) -> di
     """
     radar_gain, comm_gain = beam_gains(frame, heard)
     leak = np.abs(comm_gain) ** 2
-    error = heard.error_variance * np.vecdot(frame.w_comm, frame.w_comm, axis=0).real + 1e-20
+    error = heard.error_variance * np.vecdot(frame.w_comm.T, frame.w_comm.T).real + 1e-20
     radar_part = radar_gain * frame.s_radar
 
     def slot_sums(elements: np.ndarray) -> np.ndarray:
         every = np.broadcast_to(elements, radar_part.shape).ravel()
-        return every[: frame.layout.slots * frame.layout.slot_samples].reshape(frame.layout.slots, -1).sum(axis=1)
+        return (
+            every[: frame.layout.slots * frame.layout.slot_samples]
+            .reshape(frame.layout.slots, -1)
+            .sum(axis=1)
+        )
 
     trials = {}
     for name, warden in WARDENS.items():
@@ -60,7 +64,7 @@ def score(
     """Decides each slot by a threshold that owes nothing to that slot.
 
     The excess comes from the pilots, and λ0 from the frame's other slots. A threshold from the
-    noise figure alone could miss both distributions, and a blind detector would look like covertness.
+    noise figure alone could miss both distributions, and blindness would look like covertness.
     """
     as_h0 = energies / (1 + excess * labels)
     energies = energies * (len(energies) - 1) / np.maximum(as_h0.sum() - as_h0, 1e-30)

@@ -106,11 +106,13 @@ class Tracker:
         self._gain = gains.max(axis=1)
 
     def _is_sudden(self, score: np.ndarray, gain_miss: np.ndarray) -> bool:
-        if (score > _SUDDEN_SCORE * self._radius2).any() or np.abs(gain_miss).max() > _SUDDEN_GAIN:
+        # A low coverage has a small radius, which ordinary errors would pass many times over.
+        usual = np.maximum(self._radius2, 3 * np.median(self._history[:, 0], axis=0))
+        if (score > _SUDDEN_SCORE * usual).any() or np.abs(gain_miss).max() > _SUDDEN_GAIN:
             return True
-        # A change among the first misses had no radius to be judged by, and would swell it for long.
+        # A change among the first misses had no radius to be judged by, and would long swell it.
         early = self._history[:, 0]
-        return self.misses == MISSES_NEEDED and (early > 100 * np.median(early, axis=0)).any()
+        return self.misses == MISSES_NEEDED and bool((early > 100 * np.median(early, axis=0)).any())
 
     def _learn_shape(self) -> np.ndarray:
         """The misses' scatter, drawn towards a ball by as much as chance could explain."""
@@ -126,11 +128,12 @@ class Tracker:
         return identity + trust[:, None, None] * lopsided
 
     def _learn_radius2(self) -> np.ndarray:
-        """The larger of the Gaussian prediction bound and the misses' own quantile."""
+        """The misses' own quantile, and while few lie beyond it at least the Gaussian bound."""
         past, risk = self._history[:, 0], self._risk * (1 - _GAIN_SHARE)
-        freedom = 2 * self._freedom
-        gaussian = fdtri(freedom, freedom * len(past), 1 - risk) * past.mean(axis=0)
-        radius2 = np.maximum(gaussian, _upper_quantile(past, risk))
+        freedom, radius2 = 2 * self._freedom, _upper_quantile(past, risk)
+        if len(past) * risk < 10:
+            gaussian = fdtri(freedom, freedom * len(past), 1 - risk) * past.mean(axis=0)
+            radius2 = np.maximum(radius2, gaussian)
         # One miss outside may be the start of a trend, so the next cycle allows for another.
         return np.where(past[-1] > radius2, 1.5 * past[-1], radius2)
 

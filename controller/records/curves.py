@@ -80,7 +80,7 @@ class EnergyPool:
 
 
 def beam_patterns(cycle: Cycle, spacing_wavelengths: float) -> Patterns | None:
-    """The echo gives the chains' phases towards the target; other angles follow from the spacing."""
+    """The echo gives the chains' phases towards the target; the spacing gives other angles."""
     if cycle.radar is None or cycle.pilot_power <= 0:
         return None
     h_target, target_deg = from_pairs(cycle.radar.h_target), cycle.radar.angle_deg

@@ -40,7 +40,7 @@ class Segment:
 
     def add(self, cycle: Cycle) -> None:
         self.counts["cycles"] += 1
-        self._angle.add(cycle.radar and cycle.radar.angle_deg)
+        self._angle.add(cycle.radar.angle_deg if cycle.radar else None)
         if cycle.radios:
             for stage, ms in (cycle.timing_ms | {"compute": cycle.compute_ms}).items():
                 self._times[stage].add(ms)
@@ -83,7 +83,11 @@ class Segment:
             "cycles_transmitting": self.counts["transmitting"],
             "verdict": wardens[covertness.warden].verdict,
             "promise": covertness.model_dump(include={"criterion", "epsilon", "samples", "warden"})
-            | {"method": settings.design.method, "error_set": settings.uses_error_set},
+            | {
+                "method": settings.design.method,
+                "error_set": settings.uses_error_set,
+                "data": settings.waveform.data,
+            },
             "held": {
                 cause: {"cycles": count, "reason": self._reasons[cause]}
                 for cause, count in self._held.most_common()

@@ -12,7 +12,7 @@ from controller.records.reader import RunReader
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`run["bob_rate_bits"]` has one entry a cycle. A missing figure is NaN, and missing text ""."""
+    """`run["bob_rate_bits"]` has one entry a cycle. A missing figure is NaN; text is empty."""
 
     arrays: dict[str, np.ndarray]
     settings: dict[str, Any]

@@ -70,6 +70,10 @@ def remarks(segment: dict[str, Any]) -> list[str]:
     for name, warden in WARDENS.items():
         if segment[warden.summary_key]["verdict"] == "exposed" and segment["verdict"] != "exposed":
             lines.append(f"The {name} Willie does see the data; covertness.warden={name} hides it.")
+    if promise["samples"] < 16 and promise["data"] == "qam":
+        lines.append(
+            "Predictions and truth take the data as Gaussian; on so few samples QAM shows more."
+        )
     if bob["bits"]:
         lines.append(f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} uncoded QAM bits wrong.")
     if tracker["coverage"] is not None:

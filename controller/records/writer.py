@@ -51,7 +51,7 @@ class RunWriter:
         check_free(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            # Unbuffered, so that a killed run keeps every line; "x" settles a race between two runs.
+            # Unbuffered, so that a killed run keeps every line; "x" settles a race of two runs.
             self._lines = (folder / CYCLES).open("xb", buffering=0)
         except OSError as error:
             raise InputError(f"cannot start a run in {folder}: {error.strerror}") from None

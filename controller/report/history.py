@@ -15,7 +15,7 @@ _POINTS = 400
 
 
 class History:
-    """Series are averaged into at most 400 points. Pools are of the segment that the summary shows."""
+    """Series have at most 400 points. Pools are of the segment that the summary shows."""
 
     def __init__(self, cycles: Iterable[Cycle], summary: dict[str, Any]) -> None:
         self._width = -(-max(summary["cycles"], 1) // _POINTS)

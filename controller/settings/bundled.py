@@ -9,6 +9,9 @@ _PACKAGE = Path(__file__).parent.parent
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
+SWEEPS = CONFIGS / "sweeps"
+
+
 def bundled_files(folder: Path = CONFIGS) -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 

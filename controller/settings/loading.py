@@ -16,6 +16,7 @@ from controller.settings.bundled import find_config
 from controller.settings.model import SETTINGS_VERSION, Settings
 
 Model = TypeVar("Model", bound=BaseModel)
+_MAX_DEPTH = 8
 _PATH_KEYS = ("sim.trace", "radar.calibration", "telemetry.keys")
 
 
@@ -64,7 +65,9 @@ def to_toml(settings: Settings, only_changes: bool = False) -> str:
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    if prefix.count(".") > _MAX_DEPTH:
+        raise InputError(f"unknown setting {prefix[:60]}…: it nests too deeply")
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         nested = isinstance(value, Mapping)
         flat |= flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value}
@@ -107,8 +110,8 @@ def _explain(fault: Any, model: type[BaseModel]) -> str:
 def _assigned(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in flattened(changes).items():
         *tables, name = key.split(".")
-        if len(tables) > 4:
-            raise InputError(f"unknown setting {brief(key)}")
+        if len(tables) > _MAX_DEPTH:
+            raise InputError(f"unknown setting {brief(key)}: it nests too deeply")
         branch = values
         for table in tables:
             if not isinstance(branch.get(table), dict):
@@ -116,6 +119,8 @@ def _assigned(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, A
                 shorthand = table == "flaws" and table in branch
                 branch[table] = {"all": branch[table]} if shorthand else {}
             branch = branch[table]
+        if name == "all":
+            branch.clear()
         branch[name] = value
     return values
 

@@ -38,14 +38,14 @@ def beside(publisher: str, advertised: str) -> str:
 
 
 def bind(socket: Any, endpoint: str, setting: str) -> str:
-    """Where the socket ended up. A busy default gives way to any free port; a chosen one does not."""
+    """Where the socket ended up. A busy default gives way to a free port; a chosen one fails."""
     import zmq
 
     try:
         socket.bind(endpoint)
     except zmq.ZMQError as error:
         if error.errno != zmq.EADDRINUSE or endpoint not in (DEFAULT_PUBLISH, DEFAULT_CONTROL):
-            reason = zmq.strerror(error.errno)
+            reason = zmq.strerror(error.errno or 0)
             raise InputError(f"{setting}: cannot listen on {endpoint}: {reason}") from None
         socket.bind("tcp://127.0.0.1:*")
     return str(socket.getsockopt_string(zmq.LAST_ENDPOINT))

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-
 import zmq.auth
 from zmq.utils import z85
 

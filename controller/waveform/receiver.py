@@ -1,4 +1,4 @@
-"""From a capture to channel estimates and clean payload. It uses the pilots alone, never a label."""
+"""From a capture to channel estimates and clean payload. It uses pilots alone, never a label."""
 
 from dataclasses import dataclass
 

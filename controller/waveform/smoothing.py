@@ -14,7 +14,7 @@ _DELAYS = np.arange(-12, 12 + _DELAY_STEP, _DELAY_STEP)
 def best_delay(values: np.ndarray) -> float:
     """The delay, in samples, that best explains the phase across (..., subcarriers)."""
     sums = values.reshape(-1, USED) @ _delay_ramps()
-    strength = np.sqrt(np.vecdot(sums, sums, axis=0).real)
+    strength = np.sqrt(np.vecdot(sums.T, sums.T).real)
     peak = min(max(int(strength.argmax()), 1), len(_DELAYS) - 2)
     before, at, after = strength[peak - 1 : peak + 2].tolist()
     curvature = 2 * at - before - after
@@ -30,7 +30,7 @@ def smooth(raw: np.ndarray, max_degree: int) -> tuple[np.ndarray, float]:
     basis = _polynomials()
     rows = raw.reshape(-1, USED).astype(complex)
     weights = rows @ basis
-    powers = np.vecdot(weights, weights, axis=0).real
+    powers = np.vecdot(weights.T, weights.T).real
     left = float(np.vdot(rows, rows).real - powers.sum())
     noise = max(left, 1e-30) / (len(rows) * (USED - MAX_DEGREE - 1))
     # Noise alone gives each degree len(rows) on average; a degree must give well over that.

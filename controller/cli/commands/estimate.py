@@ -66,9 +66,7 @@ def command(
     print(f"The pilots start at sample {found.start}.")
     print(f"The fit leaves {found.residual_db:.1f} dB of the power.")
     if found.offset_cycles_per_sample:
-        print(
-            f"A frequency offset of {found.offset_cycles_per_sample:.3g} cycles a sample was removed."
-        )
+        print(f"Frequency offset removed: {found.offset_cycles_per_sample:.3g} cycles a sample.")
 
     def cell(gain: np.ndarray) -> str:
         if gain.ndim:

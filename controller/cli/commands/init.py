@@ -5,14 +5,14 @@ import typer
 
 from controller.errors import InputError, nearest
 from controller.files.documents import check_new_file
-from controller.settings.bundled import CONFIGS, bundled_files
+from controller.settings.bundled import CONFIGS, SWEEPS, bundled_files
 
 
 def command(
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the names.")] = None,
 ) -> None:
     """Copy a bundled configuration or sweep here, to edit."""
-    bundled = bundled_files() | bundled_files(CONFIGS / "sweeps")
+    bundled = bundled_files() | bundled_files(SWEEPS)
     if name is None:
         for known, path in bundled.items():
             print(f"{known:18} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: run demo test lint wheel benchmarks
+
+# The simulated bench needs no extras and no system packages.
+run: .venv/base
+	$(BIN)/covertbeam run $(ARGS)
+
+demo: .venv/dev
+	$(BIN)/covertbeam run --gui --cycles 0 $(ARGS)
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: .venv/dev
+	$(BIN)/python scripts/check_wheel.py $(ARGS)
+
+benchmarks: .venv/dev
+	for name in solvers cycle closed_loop silence monitor workers; do \
+		$(BIN)/python -m benchmarks.$$name || exit; done
+
+$(BIN)/python:
+	sh scripts/make_venv.sh $(PYTHON)
+
+.venv/base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/dev: pyproject.toml constraints.txt scripts/system_packages.sh | $(BIN)/python
+	sh scripts/system_packages.sh
+	$(INSTALL) --editable '.[dev]'
+	touch $@ .venv/base

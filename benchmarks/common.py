@@ -1,0 +1,68 @@
+"""What the benchmarks share."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from controller.allocator import reuse_memory
+from controller.cli.backends import make_backend
+from controller.loop.session import Session
+from controller.loop.steering import Steering
+from controller.settings.loading import changed
+from controller.settings.model import Settings
+
+COMMAND = [sys.executable, "-m", "controller"]
+ANY_PORT = {"telemetry.publish": "tcp://127.0.0.1:*", "telemetry.control": "tcp://127.0.0.1:*"}
+_missed: list[str] = []
+
+
+def report(
+    name: str, value: float, *, least: float | None = None, most: float | None = None
+) -> None:
+    """Prints a figure beside its target, and remembers a miss for `finish`."""
+    met = (least is None or value >= least) and (most is None or value <= most)
+    target = f"at least {least:g}" if least is not None else f"at most {most:g}"
+    print(f"{name}: {value:,.6g} ({target}: {'met' if met else 'MISSED'})", flush=True)
+    _missed.extend([] if met else [name])
+
+
+def finish() -> None:
+    sys.exit(f"missed: {'; '.join(_missed)}" if _missed else 0)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start_s = time.perf_counter()
+    work()
+    return time.perf_counter() - start_s
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with TemporaryDirectory(prefix="covertbeam-") as name:
+        yield Path(name)
+
+
+@contextmanager
+def started(*arguments: object) -> Iterator["subprocess.Popen[str]"]:
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def simulate(changes: dict[str, Any]) -> dict[str, Any]:
+    """The summary of a whole run, record and telemetry included."""
+    reuse_memory()
+    settings = changed(Settings(), ANY_PORT | changes)
+    with scratch() as folder, Session(make_backend(settings), Steering(settings), folder) as run:
+        for _ in run:
+            pass
+    return run.summary.to_dict(run.ended)

@@ -1,0 +1,47 @@
+"""The controller's work in a cycle, against the air time of one capture."""
+
+import tracemalloc
+from typing import Any
+
+from benchmarks.common import finish, report, simulate
+from controller.records.cycle import BACKEND_STAGES, STAGES
+
+LONG = {"waveform.payload_symbols": 725}  # 903 symbols in all, against 90
+CASES = {
+    "4 antennas": {},
+    "2 antennas": {"sim.antennas": 2},
+    "8 antennas": {"sim.antennas": 8},
+    "8 subbands": {"design.subbands": 8, "sim.delay_spread_s": 100e-9},
+    "10 times the frame": LONG | {"run.cycles": 40},
+}
+
+
+def peak_bytes(changes: dict[str, Any]) -> int:
+    tracemalloc.start()
+    simulate(changes | {"run.cycles": 10})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    stages = [stage for stage in STAGES if stage not in BACKEND_STAGES]
+    print(f"| Over the air time | {' | '.join(stages)} | all | ms |")
+    timings = {}
+    for name, changes in CASES.items():
+        timing = timings[name] = simulate({"run.cycles": 200} | changes)["timing"]
+        times_ms = [*(timing["stages_ms"][stage] for stage in stages), timing["compute_ms"]]
+        shares = " | ".join(f"{ms / timing['capture_air_ms']:.2f}" for ms in times_ms)
+        print(f"| {name} | {shares} | {timing['compute_ms']} |", flush=True)
+    usual, long = timings["4 antennas"], timings["10 times the frame"]
+    share = usual["compute_ms"] / usual["capture_air_ms"]
+    report("work over air time (the aim is 0.25)", round(share, 2), most=1.5)
+    report(
+        "time at ten times the frame", round(long["compute_ms"] / usual["compute_ms"], 1), most=10.5
+    )
+    report("memory at ten times the frame", round(peak_bytes(LONG) / peak_bytes({}), 1), most=10.5)
+
+
+if __name__ == "__main__":
+    main()
+    finish()

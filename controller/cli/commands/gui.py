@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import Keys
+from controller.errors import InputError
+from controller.telemetry.endpoints import DEFAULT_PUBLISH
+
+
+def command(
+    source: Annotated[
+        str, typer.Argument(help="An endpoint, or a run's folder.")
+    ] = DEFAULT_PUBLISH,
+    screenshot: Annotated[
+        Path | None, typer.Option(help="Save the window as a PNG once it has data, and exit.")
+    ] = None,
+    keys: Keys = None,
+) -> None:
+    """Watch and steer a run, or look through a finished one."""
+    from controller.cli import monitor
+
+    if screenshot and not screenshot.parent.is_dir():
+        raise InputError(
+            f"cannot write {screenshot}: the folder {screenshot.parent} does not exist"
+        )
+    if screenshot and not monitor.has_display():
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    monitor.check_qt()
+
+    from controller.telemetry.client import Client
+    from gui.app import show
+
+    Client(keys=keys)  # bad keys are reported now, not at the first command
+    show(source if "://" in source else Path(source), keys, screenshot)

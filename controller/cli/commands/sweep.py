@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import Draws, Scheduler, Workers
+from controller.errors import InputError
+
+
+def command(
+    spec: Annotated[str, typer.Argument(help="A TOML file, or a bundled name such as fig02.")],
+    out: Annotated[Path, typer.Option(help="A new folder, or one to resume.")],
+    draws: Draws = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a grid of settings with many draws at each point, and plot it."""
+    from controller.cli.backends import make_backend
+    from controller.cli.sweeping import run_sweep
+    from controller.experiments.sweep.journal import check_folder
+    from controller.experiments.sweep.running import PLOT, RESULTS, SUMMARY
+    from controller.experiments.sweep.spec import load_sweep
+    from controller.experiments.sweep.workers import open_workers
+    from controller.settings.bundled import SWEEPS, find_config
+
+    path = find_config(spec, SWEEPS)
+    sweep = load_sweep(path, draws)
+    check_folder(out, sweep)
+    if sweep.uses_radios:
+        if scheduler:
+            raise InputError("a sweep on radios runs here, one point at a time; drop --scheduler")
+        make_backend(sweep.points[0].settings).testbed.close()  # a missing URI, before any work
+    with open_workers(1 if sweep.uses_radios else workers, scheduler) as pool:
+        run_sweep(path.stem, sweep, out, pool)
+    print(f"Wrote {RESULTS}, {SUMMARY} and {PLOT} in {out}")

@@ -1,0 +1,31 @@
+"""A sweep, as the terminal shows it."""
+
+from contextlib import closing
+from pathlib import Path
+
+from controller.cli.backends import make_backend
+from controller.cli.console import printable
+from controller.cli.progress import progress
+from controller.errors import RunError
+from controller.experiments.sweep.running import SweepRun
+from controller.experiments.sweep.spec import Sweep
+from controller.experiments.sweep.workers import Workers
+
+
+def run_sweep(name: str, sweep: Sweep, folder: Path, workers: Workers) -> None:
+    try:
+        with closing(SweepRun(sweep, folder)) as run:
+            if 0 < run.done < run.total:
+                print(f"{name}: resuming with {run.done:,} of {run.total:,} draws done", flush=True)
+            with progress(run.total, "draw", run.done) as show:
+                for done in run.work(workers, make_backend):
+                    show(done, name)
+            table = run.finish()
+    except KeyboardInterrupt:
+        raise RunError("interrupted; the same command resumes from here") from None
+    counts = f"{table.count('infeasible'):,} infeasible, {table.count('failed'):,} failed"
+    print(f"{name}: {run.total:,} draws, {counts}", flush=True)
+    if table.first_failure:
+        print(printable(f"  The first failure: {table.first_failure}"))
+    if table.count("failed") == run.total:
+        raise RunError(f"every draw of {name} failed: {table.first_failure}")

@@ -1,0 +1,1 @@
+"""A grid over settings, with many draws at each point."""

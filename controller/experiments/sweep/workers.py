@@ -1,0 +1,88 @@
+"""Where draws run: here, on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+
+from controller.allocator import reuse_memory
+from controller.errors import InputError, RunError
+from controller.experiments.sweep.draws import Row, Task, run_task
+from controller.experiments.sweep.journal import Key
+
+_CONNECT_S = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor | None  # None runs each task in this process
+    in_flight: int = 1
+
+    def run(self, tasks: Iterable[tuple[Key, Task]]) -> Iterator[tuple[Key, list[Row]]]:
+        """Results in the order in which they finish."""
+        if self.executor is None:
+            yield from ((key, run_task(task)) for key, task in tasks)
+            return
+        waiting, running = iter(tasks), dict[Future[list[Row]], Key]()
+        while True:
+            try:
+                for key, task in islice(waiting, self.in_flight - len(running)):
+                    running[self.executor.submit(run_task, task)] = key
+                done, _ = wait(running, return_when=FIRST_COMPLETED)
+                results = [(running.pop(future), future.result()) for future in done]
+            except Exception as error:
+                raise RunError(f"a worker was lost ({error!r}); the same command resumes") from None
+            if not results:
+                return
+            yield from results
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
+    count = count or core_count()
+    with ExitStack() as stack:
+        if scheduler:
+            yield _on_cluster(scheduler, stack)
+        elif count == 1:
+            yield Workers(None)
+        else:
+            pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            yield Workers(pool, 2 * count)
+
+
+def _on_cluster(address: str, stack: ExitStack) -> Workers:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask; install the cluster extra, with `pip install '.[cluster]'` "
+            "in the checkout"
+        ) from None
+    try:
+        client = stack.enter_context(Client(address, timeout=_CONNECT_S))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    return Workers(client.get_executor(pure=False), max(64, 3 * sum(client.nthreads().values())))
+
+
+def _start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a killed parent must leave no worker behind."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    reuse_memory()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()

@@ -1,0 +1,102 @@
+"""One plot with a title and a key above it, where they never hide the data."""
+
+import math
+from typing import Any
+
+import numpy as np
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QFont
+from PyQt5.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
+
+# isort: split
+import pyqtgraph as pg
+
+from gui import theme
+from gui.state import State
+
+
+class Chart(QWidget):
+    """`key` pairs a colour with its text, such as (BLUE, "━ measured")."""
+
+    def __init__(self, title: str, x_label: str, *key: tuple[str, str]) -> None:
+        super().__init__()
+        self.title = theme.label(title, "heading")
+        marks = " &nbsp;".join(
+            f'<span style="color:{colour}">{text}</span>' for colour, text in key
+        )
+        legend = QLabel(marks or "&nbsp;")
+        legend.setTextFormat(Qt.TextFormat.RichText)
+        self.plot = pg.PlotWidget(background=theme.BACKGROUND, enableMenu=False)
+        self.plot.setMouseEnabled(False, False)
+        self.plot.hideButtons()
+        self.plot.disableAutoRange()
+        self.plot.getViewBox().setBackgroundColor(theme.PANEL)
+        for side in ("left", "bottom"):
+            axis = self.plot.getAxis(side)
+            axis.setPen(theme.LINE)
+            axis.setTextPen(theme.QUIET)
+            axis.setStyle(maxTickLevel=1, maxTextLevel=1, hideOverlappingLabels=True)
+            axis.enableAutoSIPrefix(False)
+            # Repainting the tick labels would take most of each frame.
+            axis.setCacheMode(axis.CacheMode.DeviceCoordinateCache)
+        self.x_label = theme.label(x_label, "quiet")
+        self.x_label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        for text in (self.title, legend, self.x_label):
+            text.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
+        for widget in (self.title, legend, self.plot, self.x_label):
+            column.addWidget(widget)
+        self._ranges: dict[str, tuple[float, float]] = {}
+
+    def draw(self, state: State, warden: str) -> None:
+        raise NotImplementedError
+
+    def set_text_size(self, text_px: int) -> None:
+        font = QFont()
+        font.setPixelSize(text_px - 1)
+        for side in ("left", "bottom"):
+            self.plot.getAxis(side).setTickFont(font)
+        self.plot.getAxis("bottom").setHeight(text_px + 8)
+
+    def curve(self, colour: str, width: int = 1, dashed: bool = False, **options: Any) -> Any:
+        # Wide antialiased lines are a hundred times slower to paint than either kind here.
+        item = pg.PlotCurveItem(
+            pen=theme.pen(colour, width, dashed), antialias=width == 1, connect="finite", **options
+        )
+        self.plot.addItem(item)
+        return item
+
+    def mark(self, colour: str) -> Any:
+        line = pg.InfiniteLine(pen=theme.pen(colour))
+        line.hide()
+        self.plot.addItem(line)
+        return line
+
+    def show_range(self, side: str, low: float, high: float) -> None:
+        """The axis moves only when the data leave it or shrink, so the picture stands still."""
+        if not (math.isfinite(low + high) and 1e-6 < high - low < 1e15):
+            return
+        shown_low, shown_high = self._ranges.get(side, (0.0, 0.0))
+        if shown_low <= low and high <= shown_high and high - low > 0.6 * (shown_high - shown_low):
+            return
+        margin = 0.08 * (high - low)
+        self.fix_range(side, low - margin, high + margin)
+
+    def fix_range(self, side: str, low: float, high: float) -> None:
+        if self._ranges.get(side) != (low, high):
+            self._ranges[side] = low, high
+            self.plot.setRange(**{f"{side}Range": (low, high)}, padding=0)
+
+    def follow_cycles(self, state: State) -> np.ndarray:
+        """The cycles' numbers. The time axis moves in steps."""
+        numbers = np.array([cycle.cycle for cycle in state.cycles], float)
+        if len(numbers):
+            self.fix_range("x", numbers[0] // 50 * 50, numbers[-1] // 50 * 50 + 50)
+        return numbers
+
+
+def series(values: Any) -> np.ndarray:
+    """None becomes a gap."""
+    return np.array(list(values), float)

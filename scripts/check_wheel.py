@@ -1,0 +1,67 @@
+"""Installs covertbeam in a clean environment outside the checkout, and uses it there.
+
+With no argument it builds and installs the wheel. With `git` it installs from the checkout's URL.
+"""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+ROOT = Path(__file__).resolve().parent.parent
+NOWHERE = [
+    f"--set=radio.{name}.uri=ip:127.0.0.1:{n}"
+    for n, name in enumerate(("array", "bob", "willie"), 1)
+]
+# For each extra: a command, and its exit status and words once the extra is there.
+EXTRAS = {
+    "iio": (["run", "fmcomms5", *NOWHERE], 2, "cannot reach array"),
+    "gui": (["gui", "run", "--screenshot", "a.png"], 0, ""),
+    "cluster": (
+        ["sweep", "fig07", "--out", "far", "--scheduler", "odd://127.0.0.1:1"],
+        2,
+        "cannot reach a Dask",
+    ),
+}
+
+
+def check(folder: Path, from_git: bool) -> None:
+    venv.create(folder / "env", with_pip=True)
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
+        "QT_QPA_PLATFORM": "offscreen"
+    }
+
+    def install(requirement: str) -> None:
+        # Compiling every library's bytecode up front would double the time.
+        pip = [folder / "env/bin/python", "-m", "pip", "install", "--quiet", "--no-compile"]
+        subprocess.run([*pip, "--constraint", ROOT / "constraints.txt", requirement], check=True)
+
+    def expect(arguments: list[str], status: int, words: str) -> None:
+        command = [str(folder / "env/bin/covertbeam"), *arguments]
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        if done.returncode != status or words not in done.stdout + done.stderr:
+            sys.exit(f"covertbeam {arguments} gave {done.returncode}:\n{done.stdout}{done.stderr}")
+        print(f"ok: covertbeam {' '.join(arguments[:2])}: {words or 'done'}")
+
+    if from_git:
+        source = f"git+{ROOT.as_uri()}"
+    else:
+        build = [sys.executable, "-m", "build", "--outdir", str(folder), str(ROOT)]
+        subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
+        source = next(folder.glob("*.whl")).as_uri()
+    install(f"covertbeam @ {source}")
+    expect(["run", "--cycles", "10", "--out", "run"], 0, "Data went out in 4 of 10")
+    expect(["report", "run"], 0, "report.html")
+    expect(["init", "fig02"], 0, "fig02.toml")
+    for extra, (arguments, _, _) in EXTRAS.items():
+        expect(arguments, 2, f"the {extra} extra")
+    install(f"covertbeam[all] @ {source}")
+    for arguments, status, words in EXTRAS.values():
+        expect(arguments, status, words)
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as name:
+        check(Path(name), from_git=sys.argv[1:] == ["git"])

@@ -1,0 +1,26 @@
+from contextlib import ExitStack
+
+import pytest
+
+from controller.cli.emulation import Emulation
+from controller.settings.loading import to_toml
+from tests.runs import settings_with
+from tests.support import require
+
+
+@pytest.fixture
+def emulate(tmp_path):
+    """Makes emulated benches, each with its `config` file, and fails on any stray emission."""
+    require("adi")
+    made = []
+    with ExitStack() as stack:
+
+        def make(**changes):
+            made.append(emulation := stack.enter_context(Emulation(settings_with(**changes))))
+            emulation.config = tmp_path / f"bench{len(made)}.toml"
+            emulation.config.write_text(to_toml(emulation.settings))
+            emulation.array = emulation.bench.array
+            return emulation
+
+        yield make
+    assert [event for emulation in made for event in emulation.bench.violations] == []

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from controller.detection import theory
+from controller.detection.willie import score
+from controller.records.tallies import WardenTally
+
+
+def trials(rng, excess, believed, false_alarm=None, frames=20, level=1.0):
+    tally = WardenTally()
+    for _ in range(frames):
+        labels = rng.random(51) < 0.5
+        energies = level * rng.gamma(256, 1 / 256, 51) * (1 + excess * labels)
+        tally.add(score(energies, labels, believed, 256, false_alarm))
+    return tally.figures(epsilon=0.1)
+
+
+@pytest.mark.parametrize("excess", [0.0, 0.0157, 0.1])
+def test_the_interval_holds_the_true_xi_95_times_in_100(excess):
+    rng, true_xi = np.random.default_rng(1), theory.detection_error(excess, 256)
+    runs = [trials(rng, excess, excess) for _ in range(1500)]
+    assert 0.93 <= np.mean([run.xi_low <= true_xi <= run.xi_high for run in runs]) <= 0.97
+    assert np.mean([run.xi for run in runs]) == pytest.approx(true_xi, abs=0.006)
+
+
+def test_a_wrong_noise_level_and_an_unforeseen_leak_do_not_blind_him():
+    caught = trials(np.random.default_rng(2), excess=1.0, believed=0.0, level=3.0)
+    assert caught.xi < 0.05
+    assert caught.verdict == "exposed"
+
+
+def test_a_threshold_for_a_false_alarm_rate_gives_it():
+    figures = trials(np.random.default_rng(3), 0.1, 0.1, false_alarm=0.1, frames=200)
+    assert figures.p_fa_low <= 0.1 <= figures.p_fa_high
+    assert figures.xi == pytest.approx(figures.xi_predicted, abs=0.02)
+
+
+def test_few_trials_decide_nothing():
+    assert trials(np.random.default_rng(4), 0, 0, frames=1).verdict == "undecided"
+    assert trials(np.random.default_rng(4), 0, 0, frames=100).verdict == "covert"

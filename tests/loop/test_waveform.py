@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from scipy.special import erfc
+
+from controller.cli.backends import make_air
+from controller.detection.links import measure_bob
+from controller.waveform.frame import Weights, build_frame
+from controller.waveform.layout import SUBCARRIERS, layout_for
+from controller.waveform.receiver import NoFrame, receive
+from tests.runs import settings_with
+
+POWER = 10**-1.5
+
+
+def link(number=0, symbols=68, order=16, **changes):
+    """A frame with all its power on data for Bob, what he captures, and his true channel."""
+    air = make_air(settings_with(**changes))
+    air.advance()
+    h = air.true_channel("bob", SUBCARRIERS * 2.5e6 / 256)
+    beam = h[96:97] / np.linalg.norm(h[96]) * POWER**0.5
+    layout = layout_for(air.antennas, 256, symbols)
+    frame = build_frame(layout, Weights(0 * beam, beam, POWER, (order,)), 0, number)
+    return frame, air.capture("bob", layout.capture_samples, air.emit(frame.samples)), h
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"sim__antennas": 3},
+        {"sim__antennas": 16},
+        {"sim__bob_snr_db": 3.0},
+        {"sim__delay_spread_s": 5e-7},
+        {"radio__carrier_hz": 6e9},
+        {"symbols": 680, "sim__antennas": 2},
+    ],
+    ids=str,
+)
+def test_estimates_are_as_good_as_their_variance_says(seed, changes):
+    frame, samples, h = link(run__seed=seed, **changes)
+    got = receive(samples, frame, 31, True)
+    estimate = got.gains[0].T.conj()
+    along = np.vecdot(h, estimate)[:, None] / np.vecdot(h, h)[:, None]
+    across = np.mean(np.sum(abs(estimate - along * h) ** 2, axis=1))
+    assert across < 4 * h.shape[1] * got.error_variance
+    assert across < 5e-3 * np.mean(np.sum(abs(estimate) ** 2, axis=1))
+    carrier_hz = changes.get("radio__carrier_hz", 2.4e9)
+    offset_ppm = got.offset_subcarriers * 2.5e6 / 256 / carrier_hz * 1e6
+    assert got.clock_ppm == pytest.approx(-offset_ppm, abs=4)
+
+
+def test_every_start_time_is_found():
+    frame, _, _ = link(sim__antennas=2)
+    endless = np.tile(frame.samples[:1], 3)
+    for start in [*range(0, 700, 23), *range(25300, 25920, 23)]:
+        got = receive(endless[:, start : start + 51840], frame, 31, True)
+        assert abs(got.gains[0, 0]) == pytest.approx(1, abs=0.01)
+
+
+def test_bit_errors_match_the_textbook():
+    frame, samples, _ = link(order=4, sim__bob_snr_db=2.0, sim__flaws=False)
+    bob = measure_bob(frame, receive(samples, frame, 31, True))
+    expected = erfc(np.sqrt(10 ** (bob.sinr_db / 10) / 2)) / 2
+    assert bob.bit_errors > 100
+    assert bob.bit_errors / bob.bits == pytest.approx(expected, rel=0.2)
+
+
+def test_noise_another_frame_and_a_gap_are_told_apart():
+    frame, samples, _ = link(sim__flaws=False)
+    older = link(number=1)[1]
+    noise = link(sim__bob_snr_db=-60.0)[1]
+    gap = np.hstack([samples[:, :20000], np.roll(samples[:, 20000:], 1000)])
+    gap[:, 25920:] = noise[:, 25920:] / 100
+    for capture, word in ((noise, "lost"), (0 * noise, "lost"), (older, "stale"), (gap, "broken")):
+        with pytest.raises(NoFrame, match=word):
+            receive(capture, frame, 31, True)
+
+
+def test_the_frame_has_the_power_that_the_weights_say():
+    beam = np.array([[0.1, 0.05j], [0.02, 0.0]])
+    layout = layout_for(2, 256, 68)
+    frame = build_frame(layout, Weights(beam, 0 * beam, 0.01), 0, 0)
+    payload = frame.samples.reshape(2, layout.symbols, -1)[:, layout.payload_rows]
+    assert np.mean(abs(payload) ** 2, axis=(1, 2)) == pytest.approx(
+        np.sum(abs(beam) ** 2, axis=0), rel=0.05
+    )
+
+
+def test_a_frame_that_would_clip_is_turned_down_whole():
+    beam = np.array([[0.9, 0.1]], complex)
+    frame = build_frame(layout_for(2, 256, 68), Weights(beam, 0 * beam, 0.82), 0, 0)
+    assert abs(frame.samples.view(np.float32)).max() < 1
+    assert frame.weights.radar[0, 0] / frame.weights.radar[0, 1] == pytest.approx(9)
+    assert abs(frame.weights.radar[0, 0]) < 0.5

@@ -1,0 +1,89 @@
+import csv
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import loadmat
+
+from controller import InputError, load_run
+from controller.records.curves import beam_patterns
+from controller.records.reader import RunReader
+from tests.runs import lines_of, record, settings_with, summary_of
+from tests.support import assert_refused, covertbeam
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "<b>&run"
+    record(folder, settings_with(run__cycles=12, design__method="unprotected"))
+    lines = lines_of(folder)
+    lines[0]["reason"] = "=1+<script>"
+    (folder / "cycles.jsonl").write_text("".join(f"{json.dumps(line)}\n" for line in lines))
+    return folder
+
+
+def test_the_report_stands_alone_and_keeps_text_as_text(run):
+    assert covertbeam("report", run).returncode == 0
+    page = (run / "report.html").read_text(encoding="utf-8")
+    assert "<strong>EXPOSED</strong>" in page
+    assert f"{summary_of(run)['bob']['rate_bits']:.2f} (" in page
+    assert "unprotected" in page
+    assert re.findall(r'(?:src|href)="([^,"]*)', page) == ["data:image/png;base64"] * 4
+    assert "<script" not in page
+    assert "&lt;b&gt;&amp;run" in page
+
+
+def test_a_run_that_never_sent_data_reports_why(tmp_path):
+    record(tmp_path, settings_with(run__cycles=8, design__min_mi_bits=20.0))
+    assert covertbeam("report", tmp_path).returncode == 0
+    assert "min_mi_bits = 20 cannot be met" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
+    assert np.isnan(load_run(tmp_path)["bob_rate_bits"]).all()
+
+
+def test_arrays_csv_and_mat_hold_the_record(run, tmp_path):
+    lines, loaded = lines_of(run), load_run(run)
+    rates = [np.nan] + [line["bob"]["rate_bits"] for line in lines[1:]]
+    weight = complex(*lines[5]["w_comm"][2])
+    np.testing.assert_array_equal(loaded["bob_rate_bits"], rates)
+    assert loaded["w_comm"][5, 2] == weight
+    assert loaded.summary["bob"] == summary_of(run)["bob"]
+
+    for name in ("a.csv", "a.mat"):
+        assert covertbeam("export", run, "--out", tmp_path / name).returncode == 0
+    assert_refused(covertbeam("export", run, "--out", tmp_path / "a.csv"), "already exists")
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()))
+    np.testing.assert_array_equal([float(row["bob_rate_bits"] or "nan") for row in rows], rates)
+    assert float(rows[5]["w_comm_2_im"]) == weight.imag
+    assert rows[0]["reason"] == "'=1+<script>"
+    saved = loadmat(tmp_path / "a.mat")
+    assert saved["w_comm"][5, 2] == weight
+    assert saved["state"][1, 0] == "transmitting"
+
+
+def test_the_unprotected_radar_beam_peaks_at_the_target(run):
+    patterns = beam_patterns(list(RunReader(run).cycles())[-1], 0.5)
+    at_target = np.abs(patterns.angles_deg - patterns.target_deg).argmin()
+    assert patterns.radar_db[at_target] > patterns.comm_db[at_target] + 10
+    assert patterns.angles_deg[patterns.radar_db.argmax()] == pytest.approx(20, abs=12)
+
+
+@given(st.floats(0, 1))
+def test_a_record_cut_anywhere_keeps_every_finished_cycle(run, tmp_path_factory, share):
+    cut = shutil.copytree(run, tmp_path_factory.mktemp("cut") / "run")
+    (cut / "summary.json").write_text("{")
+    data = (run / "cycles.jsonl").read_bytes()
+    (cut / "cycles.jsonl").write_bytes(kept := data[: int(share * len(data))])
+    summary = load_run(cut).summary
+    assert kept.count(b"\n") <= summary["cycles"] <= kept.count(b"\n") + 1
+    assert summary["ended"] == "unfinished"
+
+
+def test_a_folder_that_is_no_run_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"no cycles\.jsonl"):
+        load_run(tmp_path)

@@ -1,0 +1,39 @@
+"""What users stored with a release must open in every later one. Never remake these samples."""
+
+import csv
+import shutil
+
+import pytest
+
+from controller import load_run
+from controller.experiments.replay import Replay
+from controller.settings.loading import load_settings
+from tests.runs import run_loop, summary_of
+from tests.support import ROOT, covertbeam
+
+V1 = ROOT / "tests" / "samples" / "v1"
+
+
+def test_a_run_opens_to_its_stored_summary():
+    stored, rebuilt = summary_of(V1 / "run"), load_run(V1 / "run").summary
+    for key in ("willie", "willie_informed", "bob", "radar"):
+        assert {name: rebuilt[key][name] for name in stored[key]} == pytest.approx(stored[key])
+
+
+def test_a_recording_replays(tmp_path):
+    list(Replay(V1 / "run", {}, tmp_path))
+    stored, replayed = summary_of(V1 / "run"), summary_of(tmp_path)
+    assert replayed["bob"]["rate_bits"] == pytest.approx(stored["bob"]["rate_bits"], abs=1e-3)
+    assert replayed["willie"]["xi"] == stored["willie"]["xi"]
+
+
+def test_settings_and_a_calibration_still_find_the_target():
+    _, summary = run_loop(load_settings(V1 / "calibrated.toml"))
+    assert summary["radar"]["angle_deg"] == pytest.approx(-30, abs=1)
+
+
+def test_a_sweep_resumes(tmp_path):
+    folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
+    done = covertbeam("sweep", V1 / "sweep.toml", "--out", folder, "--workers", 1)
+    assert "resuming with 3 of 6" in done.stdout, done.stderr
+    assert len(list(csv.DictReader((folder / "results.csv").read_text().splitlines()))) == 6
