@@ -24,7 +24,7 @@ wheel: .venv/dev
 	$(BIN)/python scripts/check_wheel.py $(ARGS)
 
 benchmarks: .venv/dev
-	for name in solvers cycle closed_loop silence monitor workers; do \
+	for name in solvers cycle closed_loop silence monitor workers limits; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:

@@ -54,7 +54,8 @@ def describe(name: str, runs: list[dict[str, Any]]) -> tuple[float, float]:
 
     print(
         f"| {name} | {sent / sum(run['cycles'] for run in runs):.0%} | {exposed} of {sent:,} "
-        f"| {average(key, 'xi'):.3f}, {average('truth', f'{key}_xi'):.3f} | {inside} of {len(runs)} "
+        f"| {average(key, 'xi'):.3f}, {average('truth', f'{key}_xi'):.3f} "
+        f"| {inside} of {len(runs)} "
         f"| {average('bob', 'rate_bits'):.2f}, {average('truth', 'bob_rate_bits'):.2f} "
         f"| {'' if None in coverages else f'{mean(coverages):.1%}'} |",
         flush=True,
@@ -69,9 +70,7 @@ def main() -> None:
         for seed in range(10)
         for change in ("move", "phase_jump")
     ]
-    print(
-        "| Channels | Sending | Exposed | ξ measured, true | Inside | Rate measured, true | Coverage |"
-    )
+    print("| Channels | Sending | Exposed | ξ, true ξ | Inside | Rate, true rate | Coverage |")
     with ProcessPoolExecutor() as pool:
         found = {name: describe(name, list(pool.map(simulate, c[0]))) for name, c in chosen.items()}
         worst = max(run["truth"]["cycles_exposed"] for run in pool.map(simulate, changes))

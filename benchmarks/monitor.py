@@ -1,4 +1,4 @@
-"""The window under ten times the loop's message rate. Set QT_QPA_PLATFORM=xcb for a real display."""
+"""The window under ten times the loop's message rate. QT_QPA_PLATFORM=xcb uses a display."""
 
 import multiprocessing
 import os

@@ -68,6 +68,7 @@ class Window(QWidget):
         self._source = str(source)
         self._drawn: tuple[int, str] | None = None
         self._text_px = self.frames = 0
+        self.setMinimumSize(1100, 640)
         self.setWindowTitle(f"covertbeam: {source}")
         self.banner, self.health = Banner(), HealthTable()
         self.controls = Controls(self.state, self._source, keys)

@@ -1,7 +1,5 @@
 """The [radio] settings."""
 
-from typing import Literal
-
 from pydantic import BaseModel, ConfigDict, Field
 
 
@@ -13,7 +11,7 @@ class Section(BaseModel):
 
 class BoardSettings(Section):
     uri: str | None = Field(None, description="Where the radio is, such as ip:HOST. No default.")
-    model: Literal["pluto", "ad9361", "fmcomms5"] = Field("pluto", description="The board.")
+    model: str = Field("pluto", description="`pluto`, `ad9361` or `fmcomms5`.")
     rx_gain_db: float = Field(30.0, description="Manual receive gain.")
 
 
@@ -24,7 +22,7 @@ class ReceiverSettings(BoardSettings):
 
 
 class ArraySettings(BoardSettings):
-    model: Literal["pluto", "ad9361", "fmcomms5"] = Field("fmcomms5", description="The board.")
+    model: str = Field("fmcomms5", description="`pluto`, `ad9361` or `fmcomms5`.")
     tx_gain_db: float = Field(-40.0, description="Transmit gain, −89.75 to 0.")
     max_tx_gain_db: float = Field(0.0, le=0, description="A ceiling on `tx_gain_db`.")
 

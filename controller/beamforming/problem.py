@@ -18,7 +18,6 @@ MAX_ANTENNAS = 256
 MAX_ELLIPSOID_ANTENNAS = 16
 MAX_SAMPLES = 10**8
 MAX_SNR_DB = 120
-MAX_FLOOR_BITS = 200
 EPSILON_RANGE = (1e-6, 0.999999)
 
 
@@ -119,7 +118,7 @@ class Problem:
             store(key, positive(getattr(self, key), key))
         for key in ("min_mi_bits", "min_rate_bits"):
             if getattr(self, key) is not None:
-                store(key, number(getattr(self, key), key, 0, MAX_FLOOR_BITS))
+                store(key, number(getattr(self, key), key, 0))
         store("alpha", complex_array(self.alpha, "alpha", 0).item())
         store("covertness", build(Covertness, self.covertness, "covertness"))
         if self.csi_error is not None:
@@ -163,7 +162,8 @@ class Problem:
         echo_gain = np.abs(self.alpha) ** 2 * np.vdot(self.h_target, self.h_target).real
         to_willie = (self.power / self.noise_willie) ** 0.5
         root = self.csi_error._root(len(self.h_willie)) if self.csi_error else 0.0
-        floor_bits = getattr(self, self.floor_key)
+        # Far out of any SNR's reach, and still short of overflow.
+        floor_bits = min(getattr(self, self.floor_key), 100)
         scaled = Scaled(
             target=self.h_target * (echo_gain * self.power / self.noise_radar) ** 0.5,
             bob=self.h_bob * (self.power / self.noise_bob) ** 0.5,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from sigmf.sigmffile import dtype_info
 
 from controller.errors import InputError
 
@@ -45,9 +46,8 @@ def binary_source(
     name: str | None = None,
 ) -> Source:
     """Samples of a SigMF datatype in `span` (offset, bytes). Integers' full scale becomes 1."""
-    kind, _, order = datatype[1:].partition("_")
-    rail = np.dtype(f"{'>' if order == 'be' else '<'}{kind[0]}{int(kind[1:]) // 8}")
-    rails = 2 if datatype[0] == "c" else 1
+    described = dtype_info(datatype)
+    rail, rails = np.dtype(described["component_dtype"]), 2 if described["is_complex"] else 1
     offset, size = span or (0, path.stat().st_size)
     length, extra = divmod(size, stride := rail.itemsize * rails * channels)
     if extra:

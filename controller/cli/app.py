@@ -11,6 +11,7 @@ import typer
 
 from controller.allocator import reuse_memory
 from controller.cli import commands
+from controller.cli.console import printable
 from controller.errors import InputError, RunError
 from radio.errors import RadioFault, RadioSetupError
 
@@ -43,8 +44,13 @@ def main() -> None:
     try:
         app(prog_name="covertbeam")
     except (InputError, RadioSetupError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error), 2)
     except (RunError, RadioFault, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("out of memory; use fewer antennas, a shorter frame or a smaller file", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"error: {printable(message)[:2000]}", file=sys.stderr)
+    sys.exit(status)

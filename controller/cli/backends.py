@@ -1,10 +1,10 @@
 """The back ends, by the name that `radio.backend` gives."""
 
-from collections.abc import Callable
+import pkgutil
 from pathlib import Path
 from typing import Any
 
-from controller.errors import InputError, nearest
+from controller.errors import InputError, brief, nearest
 from controller.files.traces import read_trace
 from controller.loop.cycles import check_antennas
 from controller.loop.plan import Plan
@@ -16,6 +16,11 @@ from sim.air import Air, Scene
 from sim.backend import SimulatedTestbed
 from sim.channels import Trace
 from sim.truth import judge
+
+# Each is a Testbed made from the [radio] settings, and is imported only when chosen.
+RADIOS = {
+    "iio": "radio.iio.testbed:IioTestbed",
+}
 
 
 def make_air(settings: Settings, shared_board: bool = False) -> Air:
@@ -46,22 +51,11 @@ def truth_of(air: Air) -> Truth:
     return truth
 
 
-def _simulator(settings: Settings) -> Backend:
-    air = make_air(settings)
-    return Backend(SimulatedTestbed(air), truth_of(air))
-
-
-def _iio(settings: Settings) -> Backend:
-    from radio.iio.testbed import IioTestbed
-
-    return Backend(IioTestbed(settings.radio))
-
-
-BACKENDS: dict[str, Callable[[Settings], Backend]] = {"sim": _simulator, "iio": _iio}
-
-
 def make_backend(settings: Settings) -> Backend:
     name = settings.radio.backend
-    if name not in BACKENDS:
-        raise InputError(f"radio.backend cannot be {name!r}{nearest(name, BACKENDS)}")
-    return BACKENDS[name](settings)
+    if name == "sim":
+        air = make_air(settings)
+        return Backend(SimulatedTestbed(air), truth_of(air))
+    if name not in RADIOS:
+        raise InputError(f"radio.backend cannot be {brief(name)}{nearest(name, ['sim', *RADIOS])}")
+    return Backend(pkgutil.resolve_name(RADIOS[name])(settings.radio))

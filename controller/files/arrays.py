@@ -1,7 +1,8 @@
 """Named arrays from .npy, .npz and MATLAB files. Nothing is unpickled."""
 
-import math
+import struct
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from controller.errors import InputError
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
+_MAT_COMPRESSED = 15
 
 
 @contextmanager
@@ -74,10 +76,25 @@ def read_arrays(path: Path, max_bytes: int) -> dict[str, Any]:
                 datasets = hdf5_datasets(file)
                 check_size(sum(dataset.nbytes for dataset in datasets.values()))
                 return _nested({name: _from_hdf5(data) for name, data in datasets.items()})
-        from scipy.io import loadmat, whosmat
+        from scipy.io import loadmat
 
-        check_size(sum(8 * math.prod(shape) for _, shape, _ in whosmat(path)))
+        check_size(_unpacked_mat_bytes(path))
         return {k: _plain(v) for k, v in loadmat(path).items() if not k.startswith("__")}
+
+
+def _unpacked_mat_bytes(path: Path) -> int:
+    """Each variable of a v5 to v7 file states its size in its first eight bytes, packed or not."""
+    total = 0
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        while order and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            end = file.tell() + size
+            if kind == _MAT_COMPRESSED:
+                tag = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
+            total += struct.unpack(f"{order}II", tag)[1]
+            file.seek(end)
+    return total
 
 
 def hdf5_datasets(file: Any) -> dict[str, Any]:

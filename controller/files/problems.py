@@ -11,7 +11,7 @@ from controller.errors import InputError
 from controller.files.arrays import ARRAY_SUFFIXES, read_arrays
 from controller.files.text import read_text
 
-MAX_PROBLEM_BYTES = 64 << 20
+MAX_PROBLEM_BYTES = 32 << 20
 # An .npz file cannot nest, so these may also stand at the top, or as covertness_epsilon.
 _GROUPS = {"covertness": ("criterion", "epsilon", "samples", "warden"), "csi_error": ("v", "C")}
 _BLANK = re.compile(r"\s*")

@@ -66,8 +66,8 @@ class Segment:
             for key in self._truth_keys():
                 self._means[key].add(cycle.truth.get(key))
             covertness = self.settings.covertness
-            xi = cycle.truth.get(f"{WARDENS[covertness.warden].summary_key}_xi", 1)
-            self.counts["exposed"] += xi < 1 - covertness.epsilon
+            if (xi := cycle.truth.get(f"{WARDENS[covertness.warden].summary_key}_xi")) is not None:
+                self.counts.update(judged=1, exposed=int(xi < 1 - covertness.epsilon))
 
     def running(self) -> dict[str, WardenFigures]:
         epsilon = self.settings.covertness.epsilon
@@ -110,7 +110,7 @@ class Segment:
                 "restarts": self.counts["restarts"],
             },
             "truth": truth | {"cycles_exposed": self.counts["exposed"]}
-            if means["bob_rate_bits"].count
+            if self.counts["judged"]
             else None,
             "timing": {
                 "compute_ms": self._times["compute"].value,

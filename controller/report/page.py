@@ -24,7 +24,7 @@ def render(run: RunReader, summary: dict[str, Any]) -> str:
         manifest=run.manifest,
         summary=summary,
         wording=wording,
-        simulated=summary["truth"] is not None,
+        simulated=run.settings.radio.backend == "sim",
         plots=[(caption, _as_png(figure)) for caption, figure in drawn],
         settings=to_toml(run.settings),
     )

@@ -52,16 +52,16 @@ class WillieMessage(WardenFigures):
     segment: Count
     energies_h0: list[float]
     energies_h1: list[float]
-    threshold: float | None
+    threshold: float
 
     @classmethod
     def of(cls, cycle: Cycle, warden: str) -> "WillieMessage":
-        trials = cycle.wardens.get(warden)
+        trials = cycle.wardens[warden]
         return cls(
             **vars(cycle.running[warden]),
             cycle=cycle.cycle,
             segment=cycle.segment,
-            energies_h0=trials.energies_h0 if trials else [],
-            energies_h1=trials.energies_h1 if trials else [],
-            threshold=trials.threshold if trials else None,
+            energies_h0=trials.energies_h0,
+            energies_h1=trials.energies_h1,
+            threshold=trials.threshold,
         )

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import zmq
 
-from controller.detection.wardens import WARDENS
 from controller.records.cycle import Cycle
 from controller.telemetry.endpoints import bind
 from controller.telemetry.messages import HEARTBEAT_S, WIRE_VERSION, Status, WillieMessage
@@ -50,8 +49,8 @@ class Publisher:
         with self._lock:
             self._send("cycle", line)
             # Topics match by prefix, so no other may begin with `willie`.
-            for name, warden in WARDENS.items():
-                topic = "willie" if warden.summary_key == "willie" else f"warden_{name}"
+            for name in cycle.wardens:
+                topic = "willie" if name == "energy" else f"warden_{name}"
                 self._send(topic, WillieMessage.of(cycle, name).model_dump_json())
 
     def close(self) -> None:

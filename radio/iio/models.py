@@ -46,14 +46,22 @@ def uri_of(settings: RadioSettings, name: str) -> str:
     return uri
 
 
+def model_of(settings: RadioSettings, name: str) -> Model:
+    if (model := getattr(settings, name).model) not in MODELS:
+        raise RadioSetupError(
+            f"radio.{name}.model cannot be {model!r}; choose from {', '.join(MODELS)}"
+        )
+    return MODELS[model]
+
+
 def channels_of(settings: RadioSettings, name: str) -> list[int]:
     """The board's receive channels that this receiver uses."""
     board = getattr(settings, name)
     if name == "array":
-        return list(range(MODELS[board.model].channels))
+        return list(range(model_of(settings, name).channels))
     if board.channel is not None:
         return [board.channel]
-    shares = name == "willie" and board.uri == settings.bob.uri
+    shares = name == "willie" and board.uri is not None and board.uri == settings.bob.uri
     return [int(shares and not settings.bob.channel)]
 
 
@@ -68,7 +76,7 @@ def check_settings(settings: RadioSettings) -> None:
         _check_range(f"radio.{name}.rx_gain_db", board.rx_gain_db, *gains_db)
         if name != "array" and uris[name] == uris["array"]:
             raise RadioSetupError(f"radio.{name}.uri is the array's; {name} needs another board")
-        if (channel := max(channels_of(settings, name))) >= MODELS[board.model].channels:
+        if (channel := max(channels_of(settings, name))) >= model_of(settings, name).channels:
             raise RadioSetupError(
                 f"radio.{name}: a {board.model} has no channel {channel}; use a board each for Bob "
                 'and Willie, or one with model = "ad9361"'

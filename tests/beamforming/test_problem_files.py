@@ -32,6 +32,16 @@ def test_json_in_any_encoding(tmp_path, encoding):
     assert read_problems(path)[0].name == "café"
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("первый опыт на стенде", "cp1251"), ("実験の表ソフト", "cp932")]
+)
+def test_a_legacy_code_page_is_guessed_aloud(tmp_path, caplog, name, encoding):
+    text = json.dumps(AS_JSON | {"name": name}, ensure_ascii=False)
+    (path := tmp_path / "p.json").write_bytes(text.encode(encoding))
+    assert read_problems(path)[0].name == name
+    assert encoding in caplog.text
+
+
 @pytest.mark.parametrize("layout", ["row", "column"])
 @pytest.mark.parametrize(
     "content", [FLAT, VALUES, {"problem": VALUES}], ids=["flat", "structs", "one"]
@@ -53,8 +63,10 @@ def test_pickles_and_bombs_are_refused(tmp_path):
     np.savez_compressed(tmp_path / "bomb.npz", h_bob=np.zeros(70 << 20, np.uint8))
     with pytest.raises(InputError, match="pickled"):
         read_problems(tmp_path / "pickle.npz")
-    with pytest.raises(InputError, match="limit of 64 MiB"):
-        read_problems(tmp_path / "bomb.npz")
+    savemat(tmp_path / "bomb.mat", {"p": {"h": np.zeros(40 << 20, np.uint8)}}, do_compression=True)
+    for name in ("bomb.npz", "bomb.mat"):
+        with pytest.raises(InputError, match="limit of 32 MiB"):
+            read_problems(tmp_path / name)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,6 @@ import zmq
 
 from controller import Client, InputError, RunError
 from controller.loop.steering import Steering
-from controller.records.cycle import WardenFigures
 from controller.settings.model import Settings
 from controller.telemetry.control import ControlServer
 from controller.telemetry.endpoints import beside
@@ -60,7 +59,6 @@ def test_messages_are_numbered_and_match_the_record(tmp_path, context):
 
 def test_a_subscriber_that_never_reads_loses_messages_instead_of_blocking(context):
     cycle = simulate(1)[0][0].model_copy(update={"cycle": 1})
-    cycle.running = dict.fromkeys(["energy", "informed"], WardenFigures())
     with closing(Publisher("tcp://127.0.0.1:*")) as publisher:
         deaf = context.socket(zmq.SUB)
         deaf.rcvhwm = 1

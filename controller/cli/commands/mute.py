@@ -25,4 +25,4 @@ def command(config: Config, assignments: Assignments = None) -> None:
         else:
             print(f"Muted {board.label}", flush=True)
     if faults or invalid:
-        raise (InputError if invalid else RunError)("\n".join(dict.fromkeys(invalid + faults)))
+        raise (InputError if invalid else RunError)(". ".join(dict.fromkeys(invalid + faults)))
