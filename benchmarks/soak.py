@@ -66,7 +66,7 @@ def soak(name: str, settings: Settings, cycles: int, each_tick: Callable[[], Non
     held = {cause: entry["cycles"] for cause, entry in summary["held"].items()}
     print(f"{name}: {summary['cycles_transmitting']} sent, held {held}, truth {summary['truth']}")
     print(f"{name}: ξ {summary['willie']['xi']:.4f}, {summary['verdict']}, {summary['tracker']}")
-    report(f"{name}: exit status", run.returncode, most=0)
+    report(f"{name}: exit status", abs(run.returncode), most=0)
     report(
         f"{name}: cycles missing from the record", len(set(range(cycles)) ^ set(numbers)), most=0
     )

@@ -2,6 +2,7 @@
 
 import errno
 import math
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -213,8 +214,12 @@ class Board:
             yield
         except RadioSetupError:
             raise
-        except Exception as error:  # pyadi-iio raises bare Exceptions too
+        except BaseException as error:  # pyadi-iio raises bare Exceptions too
             self._trusted = False
+            # The traceback holds the buffer, which would crash libiio if it outlived its context.
+            traceback.clear_frames(error.__traceback__)
+            if not isinstance(error, Exception):
+                raise
             raise RadioFault(f"{self.label} failed while {doing}: {_describe(error)}") from None
 
 

@@ -1,6 +1,7 @@
 """One board's end of libiio's network protocol, and the faults that tests can inject."""
 
 import errno
+import math
 import socket
 import socketserver
 import threading
@@ -36,12 +37,17 @@ class BoardServer(socketserver.ThreadingTCPServer):
 
     def drop(self, seconds: float, reboot: bool = False) -> None:
         """Cut every link and accept none for a while."""
-        self.down_until_s = time.monotonic() + seconds
-        for link in list(self.links):
+        self.down_until_s = math.inf if reboot else time.monotonic() + seconds
+        for link in (cut := set(self.links)):
             with suppress(OSError):
                 link.shutdown(socket.SHUT_RDWR)
         if reboot:
+            # The old links' buffers close first: none survives into the fresh board.
+            until_s = time.monotonic() + _GRACE_S
+            while cut & self.links and time.monotonic() < until_s:
+                time.sleep(0.001)
             self.board.reboot()
+            self.down_until_s = time.monotonic() + seconds
 
     def stall(self, seconds: float) -> None:
         """Answer late, so that the client times out and later replies are off by one."""
@@ -53,7 +59,7 @@ class BoardServer(socketserver.ThreadingTCPServer):
 
     def close(self) -> None:
         self.shutdown()
-        self.drop(float("inf"))
+        self.drop(math.inf)
         self.server_close()
         if self._check:
             self._check.cancel()

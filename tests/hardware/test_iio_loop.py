@@ -1,5 +1,6 @@
 """The loop through pyadi-iio, libiio and TCP."""
 
+import gc
 import subprocess
 import sys
 import time
@@ -11,11 +12,11 @@ import pytest
 from controller import RunError
 from controller.cli.backends import make_backend, truth_of
 from controller.loop.session import Backend
-from radio.errors import RadioSetupError
+from radio.errors import RadioFault, RadioSetupError
 from radio.iio.models import uri_of
 from radio.iio.testbed import IioTestbed
 from tests.runs import lines_of, record, run_loop, settings_with, summary_of
-from tests.support import assert_refused, covertbeam
+from tests.support import assert_refused, covertbeam, require
 
 
 def run_on(emulation, each=None, **changes):
@@ -159,3 +160,20 @@ def test_without_libiio_the_simulator_works_and_the_radios_say_why(emulate, tmp_
     options = {"cwd": tmp_path, "capture_output": True, "text": True}
     assert subprocess.run([*command, "--cycles=2"], **options).returncode == 0
     assert_refused(subprocess.run([*command, emulate().config], **options), "apt install libiio0")
+
+
+@pytest.mark.parametrize("step", ["push", "pull"])
+def test_no_buffer_outlives_its_context_when_the_link_drops_mid_transfer(
+    emulate, monkeypatch, step
+):
+    """One that did would crash the interpreter when it was collected."""
+    emulation = emulate(sim__antennas=2)
+    server, real = emulation.servers["array"], getattr(emulation.array, step)
+    monkeypatch.setattr(emulation.array, step, lambda *given: (server.drop(0), real(*given))[1])
+    with closing(make_backend(emulation.settings).testbed) as testbed:
+        testbed.open()
+        with pytest.raises(RadioFault, match="array") as kept:
+            testbed.transmit(np.zeros((2, 1000), np.complex64))
+            testbed.capture(2000)
+        assert kept.value.__context__
+        assert not [item for item in gc.get_objects() if type(item) is require("iio").Buffer]
