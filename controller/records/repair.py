@@ -12,7 +12,7 @@ from radio.recording import INDEX, STREAMS, write_metadata
 def restored_summary(run: RunReader) -> dict[str, Any]:
     """The summary. If the run did not end in order, it and the SigMF metadata are written anew."""
     summary = run.summary()
-    if run.ended == UNFINISHED:
+    if run.ended == UNFINISHED or run.ended.startswith("fault"):
         write_json(run.folder / SUMMARY, summary)
     last = run.folder / IQ / f"{STREAMS[-1]}.sigmf-meta"
     if (run.folder / IQ / INDEX).is_file() and not (

@@ -1,5 +1,6 @@
 """Real boards as a testbed."""
 
+import gc
 import logging
 import time
 from collections.abc import Iterator
@@ -46,6 +47,7 @@ class IioTestbed:
     def open(self) -> Bench:
         for board in self._boards:
             board.drop()
+        gc.collect()  # a fault's traceback holds whole captures, in a reference cycle
         self._array.identify()
         self._turned_up = self._may_radiate = False
         self._dismiss_watchdog()
