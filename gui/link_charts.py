@@ -130,9 +130,8 @@ class BitsChart(Chart):
         )
         self.measured.setData(cycles, measured)
         self.predicted.setData(cycles, predicted)
-        self.title.setText(
-            f"{self._name}: {figure(getattr(parts[-1], self._key, None) if parts else None)} bits"
-        )
+        now = getattr(parts[-1], self._key, None) if parts else None
+        self.title.setText(f"{self._name}: {figure(now, unit=' bits')}")
         both = np.r_[measured, predicted]
         known = both[np.isfinite(both)] if np.isfinite(both).any() else np.ones(1)
         self.show_range("y", max(0.0, known.min() - 0.4), known.max() + 0.4)

@@ -100,9 +100,7 @@ class State:
 
     def _verdict_of(self, cycle: Cycle) -> Verdict:
         if cycle.state != TRANSMITTING:
-            return Verdict(
-                "holding", cycle.state.upper()[:20], f"The data beam is off: {cycle.reason}"
-            )
+            return Verdict("holding", cycle.state.upper()[:20], f"No data is sent: {cycle.reason}")
         warden = self.setting("covertness.warden", "energy")
         willie = cycle.running.get(warden, WardenFigures())
         detail = (

@@ -25,7 +25,8 @@ app = typer.Typer(
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(import_module(f"{commands.__name__}.{_module.name}").command)
+    _command = import_module(f"{commands.__name__}.{_module.name}").command
+    app.command(_module.name, short_help=_command.__doc__.splitlines()[0])(_command)
 
 
 def main() -> None:

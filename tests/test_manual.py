@@ -1,0 +1,47 @@
+"""The manual's examples run as they stand, and its links lead somewhere."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from controller import Problem, solve
+from controller.experiments.sweep.spec import load_sweep
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8")):
+        name, _, anchor = target.partition("#")
+        assert (path := page.parent / name).is_file(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_problem_and_the_sweeps(tmp_path):
+    assert (
+        solve(Problem.from_dict(json.loads(examples("formats.md", "json")[0]))).status == "optimal"
+    )
+    for text, points in zip(examples("sweeps.md", "toml"), (8, 6), strict=True):
+        (tmp_path / "spec.toml").write_text(text, encoding="utf-8")
+        assert len(load_sweep(tmp_path / "spec.toml").points) == points
+
+
+def test_the_python_examples(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "tests" / "samples" / "v1" / "run", tmp_path / "first")
+    monkeypatch.chdir(tmp_path)
+    for code in examples("python-api.md", "python")[:2]:
+        exec(code, {})
+    printed = capsys.readouterr().out
+    assert printed.startswith("optimal")
+    assert "(2, 2)" in printed
