@@ -22,7 +22,8 @@ def examples(page, language):
 def test_links(page):
     for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8")):
         name, _, anchor = target.partition("#")
-        assert (path := page.parent / name).is_file(), target
+        path = page.parent / name
+        assert path.is_file(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
