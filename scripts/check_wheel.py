@@ -46,7 +46,9 @@ def check(folder: Path, from_git: bool) -> None:
         print(f"ok: covertbeam {' '.join(arguments[:2])}: {words or 'done'}")
 
     if from_git:
-        source = f"git+{ROOT.as_uri()}"
+        source = "git+" + ROOT.as_uri().replace(
+            "file://", "file://localhost", 1
+        )  # older pip needs it
     else:
         build = [sys.executable, "-m", "build", "--outdir", str(folder), str(ROOT)]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)

@@ -103,7 +103,8 @@ class Segment:
             | {"rate_bits_predicted": means["rate_predicted"].value}
             | {key: self.counts[key] for key in ("bits", "bit_errors")},
             "radar": means["mi"].with_interval("mi_bits")
-            | {"mi_bits_predicted": means["mi_predicted"].value, "angle_deg": self._angle.value},
+            | {"mi_bits_predicted": means["mi_predicted"].value, "angle_deg": self._angle.value}
+            | {"calibrated": settings.radar.calibration is not None},
             "tracker": {
                 "coverage_target": covertness.coverage,
                 "coverage": means["coverage"].value,

@@ -76,6 +76,8 @@ def remarks(segment: dict[str, Any]) -> list[str]:
         )
     if bob["bits"]:
         lines.append(f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} uncoded QAM bits wrong.")
+    if segment["radar"]["mi_bits"] and not (segment["radar"]["calibrated"] or segment["truth"]):
+        lines.append("With no calibration, the array's own leakage and clutter count in the MI.")
     if tracker["coverage"] is not None:
         lines.append(
             f"The error set held Willie's channel {tracker['coverage']:.1%} of the time (aim "

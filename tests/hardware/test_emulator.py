@@ -83,4 +83,5 @@ def test_the_command_prints_a_configuration_that_runs(tmp_path):
         printed, said = emulator.communicate(timeout=30)
     assert printed.strip() == (tmp_path / "e.toml").read_text().strip()
     assert "seen: 0" in said
+    assert "With no calibration" in done.stdout
     assert summary_of(tmp_path / "run")["cycles_transmitting"] == 3
