@@ -106,13 +106,14 @@ class Tracker:
         self._gain = gains.max(axis=1)
 
     def _is_sudden(self, score: np.ndarray, gain_miss: np.ndarray) -> bool:
+        scores = self._history[:, 0]
+        median = np.median(scores, axis=0)
         # A low coverage has a small radius, which ordinary errors would pass many times over.
-        usual = np.maximum(self._radius2, 3 * np.median(self._history[:, 0], axis=0))
+        usual = np.maximum(self._radius2, 3 * median)
         if (score > _SUDDEN_SCORE * usual).any() or np.abs(gain_miss).max() > _SUDDEN_GAIN:
             return True
         # A change among the first misses had no radius to be judged by, and would long swell it.
-        early = self._history[:, 0]
-        return self.misses == MISSES_NEEDED and bool((early > 100 * np.median(early, axis=0)).any())
+        return self.misses == MISSES_NEEDED and bool((scores > 100 * median).any())
 
     def _learn_shape(self) -> np.ndarray:
         """The misses' scatter, drawn towards a ball by as much as chance could explain."""

@@ -69,9 +69,7 @@ class Replay:
                         )
                         for kept in ("time_s", "segment", "changes", "tracking", "truth"):
                             setattr(cycle, kept, getattr(old, kept))
-                    self.summary.add(cycle)
-                    cycle.running = self.summary.segment.running()
-                    writer.write(cycle.to_line(), self.summary)
+                    writer.write(cycle, self.summary)
                     yield cycle
             ended = "completed"
         finally:

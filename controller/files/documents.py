@@ -50,5 +50,9 @@ def check_new_file(path: Path) -> None:
     """Refuses to overwrite, before any work is done."""
     if path.exists():
         raise InputError(f"{path} already exists; move it, or choose another name")
+    check_folder_of(path)
+
+
+def check_folder_of(path: Path) -> None:
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")

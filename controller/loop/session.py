@@ -84,10 +84,7 @@ class Session:
                 # A line cannot hold the time that it takes to write, so it holds its predecessor's.
                 cycle.timing_ms |= recording_ms
                 with timed(recording_ms, "record"):
-                    self.summary.add(cycle)
-                    cycle.running = self.summary.segment.running()
-                    line = cycle.to_line()
-                    self._writer.write(line, self.summary)
+                    line = self._writer.write(cycle, self.summary)
                     self.publisher.send_cycle(cycle, line)
                 yield cycle
         except OSError as fault:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.files.documents import write_json
+from controller.records.cycle import Cycle
 from controller.records.summary import RUN_VERSION, Summary
 from controller.settings.loading import to_toml
 from controller.settings.model import Settings
@@ -71,13 +72,18 @@ class RunWriter:
         }
         write_json(folder / MANIFEST, manifest)
 
-    def write(self, line: str, summary: Summary) -> None:
+    def write(self, cycle: Cycle, summary: Summary) -> str:
+        """Counts the cycle into the summary, and returns the line that was stored."""
+        summary.add(cycle)
+        cycle.running = summary.segment.running()
+        line = cycle.to_line()
         left = memoryview(f"{line}\n".encode())
         while left:
             left = left[self._lines.write(left) :]
         if time.monotonic() >= self._summary_due_s:
             self._summary_due_s = time.monotonic() + _SUMMARY_PERIOD_S
             write_json(self.folder / SUMMARY, summary.to_dict(ended=None))
+        return line
 
     def close(self, summary: Summary, ended: str) -> None:
         self._lines.close()

@@ -64,9 +64,10 @@ def receive(samples: np.ndarray, frame: Frame, max_degree: int, track_phase: boo
     times = np.arange(layout.symbols) - rows.mean()
     sounded *= _undo(turn * times[rows], drift * times[rows])
     rounds = sounded.reshape(len(samples), -1, antennas, USED).mean(axis=1)
-    delay = best_delay(_by_antenna(rounds))
+    by_antenna = _by_antenna(rounds)
+    delay = best_delay(by_antenna)
     to_middle = _undo(np.zeros(1), np.array([delay]))
-    gains, error_variance = smooth(_by_antenna(rounds) * to_middle, max_degree)
+    gains, error_variance = smooth(by_antenna * to_middle, max_degree)
     phases += turn * times
     delays += drift * times + delay
 

@@ -30,7 +30,7 @@ def command(
     from controller.cli.backends import make_backend
     from controller.estimation import calibration as saved
     from controller.figures import decibels
-    from controller.files.documents import check_new_file
+    from controller.files.documents import check_folder_of
     from controller.files.pairs import to_pairs
     from controller.settings.loading import changed
 
@@ -41,8 +41,7 @@ def command(
     placed = {"sim.target": False} if angle is None else {"sim.target_angle_deg": angle}
     settings = changed(settings, placed)
     path = out or Path(settings.radar.calibration or "calibration.json")
-    if not path.exists():
-        check_new_file(path)
+    check_folder_of(path)
     with closing(make_backend(settings).testbed) as testbed:
         bench = testbed.open()
         calibration = saved.Calibration(tuning=saved.tuning_of(settings, bench))

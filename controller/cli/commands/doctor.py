@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ from radio.errors import RadioFault, RadioSetupError
 if TYPE_CHECKING:
     from controller.settings.model import Settings
 
-Findings = Iterator[tuple[str, str, str]]
+Findings = Iterable[tuple[str, str, str]]
 
 
 def command(config: Config = "sim", assignments: Assignments = None) -> None:
@@ -23,7 +23,7 @@ def command(config: Config = "sim", assignments: Assignments = None) -> None:
 
     settings = settings_from(config, assignments)
     versions = ", ".join(f"{name} {v}" for name, v in library_versions().items() if v)
-    _show(iter([("ok", "libraries", versions)]))
+    _show([("ok", "libraries", versions)])
     if settings.radio.backend == "iio" and (failures := _show(_reach_radios(settings))):
         raise InputError(f"the bench is not ready, and nothing was transmitted: {failures[0]}")
     with closing(make_backend(settings).testbed) as testbed:
@@ -33,9 +33,9 @@ def command(config: Config = "sim", assignments: Assignments = None) -> None:
     try:
         if load_array_model(settings, bench).phases is None:
             text = "no phases, so a run reports no angle; see `covertbeam calibrate --help`"
-            _show(iter([("warn", "calibration", text)]))
+            _show([("warn", "calibration", text)])
     except InputError as error:
-        failures += _show(iter([("FAIL", "calibration", str(error))]))
+        failures += _show([("FAIL", "calibration", str(error))])
     if failures:
         raise RunError(f"the bench is not ready: {failures[0]}")
     print("The bench is ready.")

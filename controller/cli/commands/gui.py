@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import Keys
-from controller.errors import InputError
 from controller.telemetry.endpoints import DEFAULT_PUBLISH
 
 
@@ -20,11 +19,10 @@ def command(
 ) -> None:
     """Watch and steer a run, or look through a finished one."""
     from controller.cli import monitor
+    from controller.files.documents import check_folder_of
 
-    if screenshot and not screenshot.parent.is_dir():
-        raise InputError(
-            f"cannot write {screenshot}: the folder {screenshot.parent} does not exist"
-        )
+    if screenshot:
+        check_folder_of(screenshot)
     if screenshot and not monitor.has_display():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     monitor.check_qt()
