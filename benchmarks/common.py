@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from controller.allocator import reuse_memory
-from controller.cli.backends import make_backend
+from controller.assembly.backends import make_backend
 from controller.loop.session import Session
 from controller.loop.steering import Steering
 from controller.settings.loading import changed

@@ -4,7 +4,7 @@ import signal
 import time
 
 from benchmarks.common import ANY_PORT, finish, report, scratch, started
-from controller.cli.emulation import Emulation
+from controller.assembly.emulation import Emulation
 from controller.settings.loading import changed, to_toml
 from controller.settings.model import Settings
 

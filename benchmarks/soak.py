@@ -18,7 +18,7 @@ import psutil
 import zmq
 
 from benchmarks.common import ANY_PORT, finish, report, scratch, started
-from controller.cli.emulation import Emulation
+from controller.assembly.emulation import Emulation
 from controller.records.reader import RunReader
 from controller.settings.loading import changed, to_toml
 from controller.settings.model import Settings

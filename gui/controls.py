@@ -17,8 +17,8 @@ from PyQt5.QtWidgets import (
 )
 
 from controller.errors import InputError, RunError
+from controller.settings.endpoints import beside
 from controller.telemetry.client import Client
-from controller.telemetry.endpoints import beside
 from gui import theme
 from gui.state import State
 

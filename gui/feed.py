@@ -7,8 +7,8 @@ import zmq
 from pydantic import ValidationError
 
 from controller.records.cycle import Cycle
-from controller.telemetry.endpoints import connect
 from controller.telemetry.messages import HARD_LIMIT_BYTES, MAX_MESSAGE_BYTES, Envelope, Status
+from controller.telemetry.sockets import connect
 from gui.state import State
 
 _READ_FOR_S = 0.015  # then the window must get its turn

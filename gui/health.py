@@ -3,7 +3,7 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QGridLayout, QWidget
 
-from controller.figures import figure
+from controller.formatting import figure
 from controller.records.cycle import RadioHealth
 from gui import theme
 from gui.state import State

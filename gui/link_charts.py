@@ -4,8 +4,8 @@ from itertools import islice
 
 import numpy as np
 
-from controller.figures import figure
 from controller.files.pairs import from_pairs
+from controller.formatting import figure
 from controller.records.curves import beam_patterns
 from controller.records.cycle import BACKEND_STAGES, STAGES, TRANSMITTING, Cycle
 from gui.chart import Chart, pg, series

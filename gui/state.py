@@ -4,7 +4,7 @@ import time
 from collections import defaultdict, deque
 from typing import Any, NamedTuple, TypeVar
 
-from controller.figures import figure
+from controller.formatting import figure
 from controller.records.curves import EnergyPool
 from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
 from controller.records.wording import with_interval

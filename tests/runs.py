@@ -5,7 +5,7 @@ import subprocess
 import time
 from contextlib import closing, contextmanager
 
-from controller.cli.backends import make_backend
+from controller.assembly.backends import make_backend
 from controller.loop.cycles import Loop
 from controller.loop.session import Session, cycles_with_truth
 from controller.loop.steering import Steering

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from controller.captures.search import find_pilots
 from controller.captures.source import Source
 from controller.errors import InputError
-from controller.figures import decibels
+from controller.formatting import decibels
 
 MAX_PILOT_VALUES = 1 << 22
 _MAX_FIT_VALUES = 1 << 24

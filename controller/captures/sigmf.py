@@ -1,7 +1,5 @@
 """SigMF recordings and archives."""
 
-import hashlib
-import json
 import re
 import shutil
 import tarfile
@@ -13,9 +11,9 @@ from controller.captures.source import MAX_UNPACKED_BYTES, Source, binary_source
 from controller.errors import InputError, brief
 from controller.files.arrays import reading
 from controller.files.documents import MAX_DOCUMENT_BYTES, read_json
+from controller.files.sigmf import check_sha512, global_of
 
 _DATATYPE = re.compile(r"[cr]((f32|f64|i32|i16|u32|u16)(_le|_be)?|(i8|u8)(_le|_be)?)")
-_HEADER_BYTES = 1 << 16
 
 
 def is_sigmf(path: Path) -> bool:
@@ -40,40 +38,9 @@ def open_sigmf(path: Path, wanted: str | None, option: str, scratch: Path) -> So
         raise InputError(str(error).replace(str(scratch / "recording"), f"{path}: its ")) from None
 
 
-def read_header(path: Path) -> dict[str, Any]:
-    """The global object. Ours comes first in the file, so a long recording's lists stay unread."""
-    with reading(path), path.open("rb") as file:
-        head = file.read(_HEADER_BYTES).decode("utf-8", "replace")
-    opening = '{"global": '
-    try:
-        header = (
-            json.JSONDecoder().raw_decode(head, len(opening))[0]
-            if head.startswith(opening)
-            else None
-        )
-    except ValueError:
-        header = None
-    return header if isinstance(header, dict) else _global_of(read_json(path), path)
-
-
-def check_sha512(path: Path, expected: Any) -> None:
-    with reading(path), path.open("rb") as file:
-        found = hashlib.file_digest(file, "sha512").hexdigest()
-    if found != str(expected).lower():
-        raise InputError(
-            f"{path} is damaged or truncated: its SHA-512 checksum is not the recorded one"
-        )
-
-
-def _global_of(meta: dict[str, Any], path: Path) -> dict[str, Any]:
-    if not isinstance(header := meta.get("global"), dict):
-        raise InputError(f"{path} is not SigMF: it has no global object")
-    return header
-
-
 def _open_pair(meta_path: Path, name: str) -> Source:
     meta = read_json(meta_path)
-    header = _global_of(meta, meta_path)
+    header = global_of(meta, meta_path)
 
     def whole(values: Any, key: str, default: int = 0) -> int:
         value = values.get(key, default) if isinstance(values, dict) else None

@@ -5,7 +5,7 @@ import textwrap
 from typing import Any
 
 from controller.cli.console import print_table, printable
-from controller.figures import figure
+from controller.formatting import figure
 from controller.records import wording
 from controller.records.cycle import TRANSMITTING, Cycle
 

@@ -3,7 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
-from controller.cli.backends import make_backend
+from controller.assembly.backends import make_backend
 from controller.cli.console import printable
 from controller.cli.progress import progress
 from controller.errors import RunError

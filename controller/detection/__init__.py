@@ -1,1 +1,1 @@
-"""What Willie, Bob and the radar make of the payload, and the theory beside it."""
+"""Detection theory, and the wardens that it speaks of."""

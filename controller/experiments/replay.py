@@ -11,12 +11,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from controller.captures.sigmf import check_sha512, read_header
 from controller.errors import InputError
-from controller.estimation.calibration import load_array_model
+from controller.files.sigmf import check_sha512, read_header
 from controller.files.versions import check_version
 from controller.loop.exchange import exchange
 from controller.loop.plan import Plan
+from controller.records.calibration import load_array_model
 from controller.records.cycle import Cycle
 from controller.records.reader import RunReader
 from controller.records.summary import Summary, setting_changes

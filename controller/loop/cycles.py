@@ -6,12 +6,12 @@ from itertools import count
 
 from controller.beamforming.designs import DESIGNS
 from controller.errors import InputError, RunError
-from controller.estimation.calibration import load_array_model
 from controller.loop.beliefs import Beliefs
 from controller.loop.exchange import exchange, timed
 from controller.loop.plan import Plan
 from controller.loop.planner import plan_next, sounding_only
 from controller.loop.steering import Orders, Steering
+from controller.records.calibration import load_array_model
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.waveform.layout import MAX_ANTENNAS
 from radio.errors import RadioFault, RadioSetupError

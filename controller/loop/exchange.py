@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller.detection.links import measure_bob, measure_radar
-from controller.detection.willie import beam_levels, run_wardens
 from controller.estimation.echo import ArrayModel, Echo, find_echo
-from controller.figures import decibels
+from controller.formatting import decibels
 from controller.loop.plan import Plan
+from controller.measurement.links import measure_bob, measure_radar
+from controller.measurement.trials import beam_levels, run_wardens
 from controller.records.cycle import TRANSMITTING, Cycle, RadioHealth
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame, build_frame

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv
 
 from controller.files.pairs import from_pairs
-from controller.records.cycle import Cycle, Trials
+from controller.measurement.figures import Trials
+from controller.records.cycle import Cycle
 
 _BINS = 48
 _THEORY_CYCLES = 24

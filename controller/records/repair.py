@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from controller.captures.sigmf import read_header
 from controller.files.documents import write_json
+from controller.files.sigmf import read_header
 from controller.records.reader import UNFINISHED, RunReader
 from controller.records.writer import IQ, SUMMARY
 from radio.recording import INDEX, STREAMS, write_metadata

@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from controller.detection import intervals, theory
-from controller.records.cycle import Trials, WardenFigures
+from controller.measurement.figures import Trials
+from controller.records.cycle import WardenFigures
 
 
 @dataclass

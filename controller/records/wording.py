@@ -3,7 +3,7 @@
 from typing import Any
 
 from controller.detection.wardens import WARDENS
-from controller.figures import figure
+from controller.formatting import figure
 
 
 def headline(segment: dict[str, Any]) -> tuple[str, str]:

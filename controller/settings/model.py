@@ -10,7 +10,7 @@ from controller.beamforming.problem import EPSILON_RANGE
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
 from controller.errors import nearest
-from controller.telemetry.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
+from controller.settings.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
 from controller.waveform.layout import GROUPS
 from controller.waveform.smoothing import MAX_DEGREE
 from radio.settings import RadioSettings, Section

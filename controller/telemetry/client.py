@@ -8,8 +8,9 @@ from typing import Any
 import zmq
 
 from controller.errors import InputError, RunError
-from controller.telemetry.endpoints import DEFAULT_CONTROL, connect
+from controller.settings.endpoints import DEFAULT_CONTROL
 from controller.telemetry.keys import own_keys, peer_keys
+from controller.telemetry.sockets import connect
 
 
 class Client:

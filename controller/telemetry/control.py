@@ -10,9 +10,10 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from controller.errors import InputError
-from controller.telemetry.endpoints import bind, is_local
+from controller.settings.endpoints import is_local
 from controller.telemetry.keys import own_keys, peer_keys
 from controller.telemetry.messages import HARD_LIMIT_BYTES, MAX_COMMAND_BYTES, WIRE_VERSION
+from controller.telemetry.sockets import bind
 
 Obey = Callable[[dict[str, Any]], dict[str, Any]]
 

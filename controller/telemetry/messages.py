@@ -4,7 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
-from controller.records.cycle import Count, Cycle, Record, WardenFigures
+from controller.measurement.figures import Count, Record
+from controller.records.cycle import Cycle, WardenFigures
 
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import zmq
 
 from controller.records.cycle import Cycle
-from controller.telemetry.endpoints import bind
 from controller.telemetry.messages import HEARTBEAT_S, WIRE_VERSION, Status, WillieMessage
+from controller.telemetry.sockets import bind
 
 
 class Publisher:

@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from controller import InputError, Problem, solve
 from controller.files.pairs import to_pairs
-from controller.files.problems import read_problems
+from controller.settings.problems import read_problems
 from tests.beamforming.problems import PERFECT, draw
 from tests.support import assert_refused, covertbeam, write_mat73
 

@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from controller.cli.emulation import Emulation
+from controller.assembly.emulation import Emulation
 from controller.settings.loading import to_toml
 from tests.runs import settings_with
 from tests.support import require

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from controller import RunError
-from controller.cli.backends import make_backend, truth_of
+from controller.assembly.backends import make_backend, truth_of
 from controller.loop.session import Backend
 from radio.errors import RadioFault, RadioSetupError
 from radio.iio.models import uri_of

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from controller.detection import theory
-from controller.detection.willie import score
+from controller.measurement.trials import score
 from controller.records.tallies import WardenTally
 
 

@@ -9,9 +9,9 @@ import zmq
 
 from controller import Client, InputError, RunError
 from controller.loop.steering import Steering
+from controller.settings.endpoints import beside
 from controller.settings.model import Settings
 from controller.telemetry.control import ControlServer
-from controller.telemetry.endpoints import beside
 from controller.telemetry.keys import make_keys
 from controller.telemetry.publisher import Publisher
 from tests.runs import lines_of, running, simulate, summary_of, wait_until

@@ -9,9 +9,9 @@ import psutil
 import pytest
 
 from controller import InputError
-from controller.cli.backends import make_backend
+from controller.assembly.backends import make_backend
+from controller.assembly.emulation import Emulation
 from controller.cli.commands import paper
-from controller.cli.emulation import Emulation
 from controller.experiments.sweep.running import SweepRun
 from controller.experiments.sweep.spec import load_sweep
 from controller.experiments.sweep.workers import Workers

@@ -25,13 +25,13 @@ def command(
     """
     import numpy as np
 
-    from controller.bench.calibrating import FRAMES, measure_background, measure_phases
-    from controller.bench.sounding import sound
-    from controller.cli.backends import make_backend
-    from controller.estimation import calibration as saved
-    from controller.figures import decibels
+    from controller.assembly.backends import make_backend
+    from controller.checks.calibrating import FRAMES, measure_background, measure_phases
+    from controller.checks.sounding import sound
     from controller.files.documents import check_folder_of
     from controller.files.pairs import to_pairs
+    from controller.formatting import decibels
+    from controller.records import calibration as saved
     from controller.settings.loading import changed
 
     if angle is not None and not abs(angle) <= 90:

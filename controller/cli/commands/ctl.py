@@ -5,7 +5,7 @@ import typer
 
 from controller.cli.options import Keys
 from controller.errors import InputError
-from controller.telemetry.endpoints import DEFAULT_CONTROL
+from controller.settings.endpoints import DEFAULT_CONTROL
 
 _USAGE = "status | set KEY=VALUE... | data on | data off | mute | unmute | stop"
 

@@ -15,10 +15,10 @@ Findings = Iterable[tuple[str, str, str]]
 
 def command(config: Config = "sim", assignments: Assignments = None) -> None:
     """Check the libraries, the radios and the signal paths. It sends pilots only."""
-    from controller.bench.diagnosis import FRAMES, diagnose
-    from controller.bench.sounding import sound
-    from controller.cli.backends import make_backend
-    from controller.estimation.calibration import load_array_model
+    from controller.assembly.backends import make_backend
+    from controller.checks.diagnosis import FRAMES, diagnose
+    from controller.checks.sounding import sound
+    from controller.records.calibration import load_array_model
     from controller.records.writer import library_versions
 
     settings = settings_from(config, assignments)

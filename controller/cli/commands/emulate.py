@@ -18,7 +18,7 @@ def command(
     """Serve emulated radios on loopback, and print a configuration for them."""
     from threadpoolctl import threadpool_limits
 
-    from controller.cli.emulation import Emulation
+    from controller.assembly.emulation import Emulation
     from controller.cli.signals import stopping_on_signals
     from controller.files.documents import check_new_file, replacing
     from controller.settings.loading import to_toml

@@ -40,8 +40,8 @@ def command(
     from controller.captures.fitting import estimate
     from controller.captures.opening import Reading, open_samples
     from controller.captures.saving import save_problem, save_trace
-    from controller.figures import decibels
     from controller.files.pairs import to_pairs
+    from controller.formatting import decibels
 
     if out:
         if out.suffix not in (".npz", ".json"):

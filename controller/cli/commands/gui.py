@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import Keys
-from controller.telemetry.endpoints import DEFAULT_PUBLISH
+from controller.settings.endpoints import DEFAULT_PUBLISH
 
 
 def command(

@@ -22,8 +22,8 @@ def command(
     """Run the closed loop: sound, design, transmit, measure and record."""
     from contextlib import ExitStack
 
+    from controller.assembly.backends import make_backend
     from controller.cli import monitor
-    from controller.cli.backends import make_backend
     from controller.cli.progress import progress
     from controller.cli.showing import print_summary, progress_remark
     from controller.cli.signals import stopping_on_signals

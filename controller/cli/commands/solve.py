@@ -6,7 +6,7 @@ import typer
 
 from controller.cli.console import print_table, printable
 from controller.errors import RunError
-from controller.figures import figure
+from controller.formatting import figure
 
 if TYPE_CHECKING:
     from controller.beamforming import Result
@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Design certified beams for each problem in a file."""
     from controller.beamforming import solve
-    from controller.files.problems import read_problems
+    from controller.settings.problems import read_problems
 
     results = []
     for problem in read_problems(file):

@@ -15,7 +15,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a grid of settings with many draws at each point, and plot it."""
-    from controller.cli.backends import make_backend
+    from controller.assembly.backends import make_backend
     from controller.cli.sweeping import run_sweep
     from controller.experiments.sweep.journal import check_folder
     from controller.experiments.sweep.running import PLOT, RESULTS, SUMMARY

@@ -5,8 +5,8 @@ from scipy.special import gammainc, gammainccinv
 
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
-from controller.figures import decibels
-from controller.records.cycle import BeamLevels, Trials
+from controller.formatting import decibels
+from controller.measurement.figures import BeamLevels, Trials
 from controller.waveform.frame import Frame
 from controller.waveform.receiver import Reception
 

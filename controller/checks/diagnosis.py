@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.bench.calibrating import Soundings
-from controller.figures import decibels
+from controller.checks.calibrating import Soundings
+from controller.formatting import decibels
 from controller.settings.model import Settings
 from controller.waveform.receiver import Reception
 from radio.iio.models import rx_gain_range_db

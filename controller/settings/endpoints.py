@@ -2,9 +2,6 @@
 
 import ipaddress
 import re
-from typing import Any
-
-from controller.errors import InputError
 
 DEFAULT_PUBLISH = "tcp://127.0.0.1:5555"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5556"
@@ -35,26 +32,3 @@ def beside(publisher: str, advertised: str) -> str:
     if there:
         return f"tcp://{here['host'] if here else '127.0.0.1'}:{there['port']}"
     return advertised if advertised.startswith("ipc://") and is_local(publisher) else ""
-
-
-def bind(socket: Any, endpoint: str, setting: str) -> str:
-    """Where the socket ended up. A busy default gives way to a free port; a chosen one fails."""
-    import zmq
-
-    try:
-        socket.bind(endpoint)
-    except zmq.ZMQError as error:
-        if error.errno != zmq.EADDRINUSE or endpoint not in (DEFAULT_PUBLISH, DEFAULT_CONTROL):
-            reason = zmq.strerror(error.errno or 0)
-            raise InputError(f"{setting}: cannot listen on {endpoint}: {reason}") from None
-        socket.bind("tcp://127.0.0.1:*")
-    return str(socket.getsockopt_string(zmq.LAST_ENDPOINT))
-
-
-def connect(socket: Any, endpoint: str) -> None:
-    import zmq
-
-    try:
-        socket.connect(check_endpoint(endpoint))
-    except (ValueError, zmq.ZMQError):
-        raise InputError(f"{endpoint!r} is not an endpoint such as {DEFAULT_PUBLISH}") from None

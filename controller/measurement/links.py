@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.detection.willie import beam_gains
 from controller.estimation.echo import Echo
-from controller.figures import decibels
 from controller.files.pairs import to_pairs
-from controller.records.cycle import BobFigures, RadarFigures
+from controller.formatting import decibels
+from controller.measurement.figures import BobFigures, RadarFigures
+from controller.measurement.trials import beam_gains
 from controller.waveform.frame import Frame
 from controller.waveform.layout import GROUPS
 from controller.waveform.receiver import Reception

@@ -1,0 +1,1 @@
+"""From settings to a back end. Only this room reaches the simulator."""

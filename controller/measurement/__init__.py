@@ -1,0 +1,1 @@
+"""What the listeners, Bob and the radar make of one frame's payload."""

@@ -1,0 +1,50 @@
+"""The figures that one frame gives."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Trials(Record):
+    """One warden on one frame. Energies, the first 64 of each kind, are in units of λ0."""
+
+    samples: int = Field(ge=1, lt=2**31)  # n, or fewer where he weights subcarriers unequally
+    trials_h0: Count
+    trials_h1: Count
+    false_alarms: Count
+    misses: Count
+    threshold: float
+    excess_predicted: float = Field(ge=0)
+    xi_predicted: float
+    energies_h0: list[float]
+    energies_h1: list[float]
+
+
+class BobFigures(Record):
+    sinr_db: float
+    rate_bits: float
+    rate_bits_predicted: float
+    bits: Count
+    bit_errors: Count
+    constellation: list[Pair]
+
+
+class RadarFigures(Record):
+    mi_bits: float | None
+    mi_bits_predicted: float
+    angle_deg: float | None
+    h_target: list[Pair]
+
+
+class BeamLevels(Record):
+    """Each beam's power over the receiver's noise."""
+
+    radar_db: float
+    comm_db: float
