@@ -7,3 +7,7 @@ class RadioSetupError(ValueError):
 
 class RadioFault(RuntimeError):
     """A radio stopped answering as it should. `Testbed.recover` may bring it back."""
+
+
+class MutedFromOutside(RadioFault):
+    """Another program silenced the array. It stays silent until the testbed is opened again."""

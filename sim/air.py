@@ -11,6 +11,7 @@ from sim import front_end
 from sim.channels import USERS, Channels, Fading, Playback, Trace
 from sim.echo import background, line_array
 from sim.front_end import Mixer, Receiver, amplitude, chain_gains
+from sim.interference import Interference
 from sim.settings import SimSettings
 
 # Where a beam aimed straight at a receiver lands on its ADC, before fading.
@@ -64,7 +65,11 @@ class Air:
             self._adc_gain[name] = amplitude(_AIMED_LEVEL_DBFS + settings.rx_gain_db) / aimed**0.5
             channels = antennas if name == "array" else 1
             error = float(crystal - crystals[0])
-            self._receivers[name] = Receiver(rng, channels, flaws, error, wideband_noise)
+            others = None
+            if settings.interference.at is None or name in settings.interference.at:
+                others = Interference(rng.spawn(1)[0], settings.interference, channels)
+            self._receivers[name] = Receiver(rng, channels, flaws, error, wideband_noise, others)
+        self._room_carrier_hz = scene.carrier_hz
         self._cycle = -1
         self._shapes = lru_cache(maxsize=2)(self._shapes_on_fft_grid)
 
@@ -100,13 +105,19 @@ class Air:
         if emitted is not None and abs(detuning_hz) < scene.sample_rate_hz / 2:
             spectrum = self._arriving(name, emitted)
         gain = gain * self._adc_gain[name]
+        away_hz = scene.carrier_hz - detuning_hz - self._room_carrier_hz
         return self._receivers[name].capture(
-            spectrum, count, gain, scene.carrier_hz, scene.sample_rate_hz, detuning_hz
+            spectrum, count, gain, scene.carrier_hz, scene.sample_rate_hz, detuning_hz, away_hz
         )
 
     def true_channel(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
         """(frequencies, antennas), from the DACs to the receiver's antenna."""
         return self._channels.shapes(frequencies_hz) @ self._state(name) * self._tx_chains.conj()
+
+    @property
+    def true_images(self) -> np.ndarray:
+        """(antennas): how much of its own conjugate each transmit chain adds."""
+        return self._tx_mixer.image[:, 0]
 
     def true_noise(self, name: str) -> float:
         """The noise on one resource element, in the units of `true_channel`."""

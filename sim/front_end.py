@@ -5,6 +5,7 @@ from scipy import fft
 from scipy.signal import ZoomFFT, lfilter
 
 from radio.protocol import PEAK
+from sim.interference import Interference
 from sim.settings import FlawSettings
 
 IMAGE_DBC = -50.0
@@ -43,11 +44,11 @@ class Mixer:
 
     def __init__(self, rng: np.random.Generator, chains: int, image: bool, constant: float) -> None:
         phases = np.exp(2j * np.pi * rng.random((2, chains, 1))).astype(np.complex64)
-        self._image = phases[0] * amplitude(IMAGE_DBC) * image
+        self.image = phases[0] * amplitude(IMAGE_DBC) * image
         self._constant = phases[1] * constant
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        return samples + self._image * samples.conj() + self._constant
+        return samples + self.image * samples.conj() + self._constant
 
 
 class Receiver:
@@ -60,7 +61,9 @@ class Receiver:
         flaws: FlawSettings,
         crystal_error: float,
         noise_power: float,
+        interference: Interference | None,
     ) -> None:
+        self._interference = interference
         self._rng, self._flaws, self._channels = rng, flaws, channels
         self._crystal_error, self._noise_power = crystal_error, noise_power
         dc = amplitude(DC_OFFSET_DBFS) * flaws.dc_offset
@@ -75,13 +78,21 @@ class Receiver:
         carrier_hz: float,
         sample_rate_hz: float,
         detuning_hz: float,
+        away_hz: float,
     ) -> np.ndarray:
-        """`spectrum` is (channels, period): the FFT of one period at the antennas, or None."""
+        """`spectrum` is (channels, period): the FFT of one period at the antennas, or None.
+
+        The transmitter is tuned `detuning_hz` above this receiver, and this receiver `away_hz`
+        above the carrier on which the room's interference lies.
+        """
         noise = self._rng.standard_normal((self._channels, 2 * count), np.float32)
         samples = noise.view(np.complex64) * (self._noise_power / 2) ** 0.5
         if spectrum is not None:
             offset_hz = detuning_hz - self._crystal_error * carrier_hz * self._flaws.carrier_offset
             samples += self._sample(spectrum, count) * self._lo(count, offset_hz, sample_rate_hz)
+        if self._interference:
+            away_hz += self._crystal_error * carrier_hz * self._flaws.carrier_offset
+            self._interference.add_to(samples, self._noise_power, sample_rate_hz, away_hz)
         samples = self._mixer.apply(samples * np.asarray(gain, np.float32).reshape(-1, 1))
         return convert(samples) if self._flaws.converters else samples
 

@@ -34,6 +34,20 @@ class FlawSettings(Section):
         return values
 
 
+class InterferenceSettings(Section):
+    wifi_db: float | None = Field(
+        None, ge=-30, le=60, description="Wi-Fi packets, this far over the receiver's noise."
+    )
+    wifi_share: float = Field(0.1, ge=0.001, le=1, description="The share of time that they fill.")
+    tone_db: float | None = Field(
+        None, ge=-30, le=60, description="A steady tone, this far over the receiver's whole noise."
+    )
+    tone_offset_hz: float = Field(3e5, ge=-1e9, le=1e9, description="The tone, from the carrier.")
+    at: list[str] | None = Field(
+        None, description='Who hears them, such as `["willie"]`; else every receiver.'
+    )
+
+
 class SimSettings(Section):
     antennas: int = Field(4, ge=1, le=MAX_ANTENNAS, description="Up to 16 in the loop.")
     bob_snr_db: float = Field(
@@ -71,3 +85,4 @@ class SimSettings(Section):
     oscillator_ppm: float = Field(25.0, ge=0, le=50, description="Each crystal's tolerance.")
     rx_gain_db: float = Field(0.0, ge=-60, le=60, description="Extra gain, to try clipping.")
     flaws: FlawSettings = FlawSettings()
+    interference: InterferenceSettings = InterferenceSettings()

@@ -3,7 +3,7 @@
 from contextlib import ExitStack, closing
 from typing import Any, Self
 
-from controller.assembly.backends import make_air
+from controller.assembly.simulation import make_air
 from controller.errors import InputError
 from controller.settings.loading import changed
 from controller.settings.model import Settings

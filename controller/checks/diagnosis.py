@@ -44,7 +44,7 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
                 f"its ADC clips; lower {key} to {gain_db - 15:g}, or add an attenuator",
             )
         elif (got := heard.receptions.get(name)) is None:
-            yield _unheard(name, heard.troubles[name], health.level_dbfs, settings)
+            yield _unheard(name, heard.troubles[name].reason, health.level_dbfs, settings)
         else:
             antennas = got.gains.shape[1]
             heard_anywhere.update(loud := _heard_antennas(got))

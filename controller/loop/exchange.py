@@ -9,23 +9,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controller.estimation.echo import ArrayModel, Echo, find_echo
-from controller.formatting import decibels
+from controller.loop.listening import Trouble, listen
 from controller.loop.plan import Plan
-from controller.measurement.links import measure_bob, measure_radar
+from controller.measurement.bob import measure_bob
+from controller.measurement.radar import measure_radar
 from controller.measurement.trials import beam_levels, run_wardens
-from controller.records.cycle import TRANSMITTING, Cycle, RadioHealth
+from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame, build_frame
-from controller.waveform.layout import FFT_SIZE, layout_for
-from controller.waveform.receiver import NoFrame, Reception, receive
+from controller.waveform.layout import layout_for
+from controller.waveform.receiver import Reception
 from radio.errors import RadioFault
-from radio.protocol import Capture, Testbed
-
-_SYNC_TROUBLE = {
-    "lost": "the frame was not found in the capture",
-    "stale": "the capture held an older frame",
-    "broken": "the capture held only part of the frame",
-}
+from radio.protocol import Testbed
 
 
 @dataclass
@@ -33,7 +28,7 @@ class Heard:
     """Each receiver is either in `receptions`, fit for use, or in `troubles` with the reason."""
 
     receptions: dict[str, Reception] = field(default_factory=dict)
-    troubles: dict[str, str] = field(default_factory=dict)
+    troubles: dict[str, Trouble] = field(default_factory=dict)
     echo: Echo | None = None
 
 
@@ -67,7 +62,11 @@ def exchange(
         return cycle, heard
     with timed(timing_ms, "receive"):
         for name, capture in captures.items():
-            cycle.radios[name] = _receive(name, capture, frame, settings, heard)
+            cycle.radios[name], got = listen(capture, frame, settings)
+            if isinstance(got, Trouble):
+                heard.troubles[name] = got
+            else:
+                heard.receptions[name] = got
     with timed(timing_ms, "measure"):
         _measure(cycle, frame, heard, settings, array)
     return cycle, heard
@@ -77,36 +76,6 @@ def aimed_at(settings: Settings, array: ArrayModel) -> np.ndarray | None:
     """h_T, where the user gave the target as an angle."""
     angle_deg = settings.radar.target_angle_deg
     return None if angle_deg is None else array.steering(math.sin(math.radians(angle_deg)))
-
-
-def _receive(
-    name: str, capture: Capture, frame: Frame, settings: Settings, heard: Heard
-) -> RadioHealth:
-    samples = capture.samples
-    health = RadioHealth(
-        sync="locked",
-        level_dbfs=decibels(float(np.vdot(samples, samples).real) / samples.size),
-        clipped=capture.clipped,
-        overflow=capture.overflow,
-    )
-    try:
-        got = receive(samples, frame, settings.receiver.max_degree, settings.receiver.track_phase)
-    except NoFrame as missing:
-        health.sync = str(missing)
-    else:
-        gain = float(np.vdot(got.gains, got.gains).real) / got.gains.size
-        health.snr_db = decibels(gain * frame.weights.pilot_power / got.noise)
-        health.offset_hz = got.offset_subcarriers * settings.radio.sample_rate_hz / FFT_SIZE
-        health.clock_ppm = got.clock_ppm
-    if health.clipped:
-        heard.troubles[name] = "the capture clipped; lower its gain or the power"
-    elif health.overflow and settings.radio.hold_on_overflow:
-        heard.troubles[name] = "the radio dropped samples (overflow)"
-    elif health.sync in _SYNC_TROUBLE:
-        heard.troubles[name] = _SYNC_TROUBLE[health.sync]
-    else:
-        heard.receptions[name] = got
-    return health
 
 
 def _measure(

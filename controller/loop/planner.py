@@ -62,7 +62,7 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
         raise _Hold("learning", "sounding the channels")
     for name, trouble in heard.troubles.items():
         if name != "array" or aim is None:
-            raise _Hold("no_estimate", f"at {_WHO[name]}, {trouble}")
+            raise _Hold("no_estimate", f"at {_WHO[name]}, {trouble.reason}")
     if aim is None:
         raise _Hold("no_estimate", "the array hears no target; radar.target_angle_deg gives one")
     assert beliefs.bob and beliefs.willie

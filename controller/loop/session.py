@@ -15,26 +15,27 @@ from controller.loop.steering import Steering
 from controller.records.cycle import Cycle
 from controller.records.summary import Summary
 from controller.records.writer import IQ, RunWriter, check_free
+from controller.settings.model import Settings
 from controller.telemetry.control import ControlServer
 from controller.telemetry.messages import Status
 from controller.telemetry.publisher import Publisher
 from radio.protocol import Bench, Testbed
 from radio.recording import RecordingTestbed
 
-Truth = Callable[[Cycle, int], dict[str, Any]]
+Truth = Callable[[Cycle, Settings], dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Backend:
     testbed: Testbed
-    # The simulator's side path to the record: (a finished cycle, Willie's n) -> what was true.
+    # The simulator's side path to the record: (a finished cycle, its settings) -> what was true.
     truth: Truth | None = None
 
 
 def cycles_with_truth(loop: Loop, steering: Steering, truth: Truth | None) -> Iterator[Cycle]:
     for cycle in loop:
         if truth and not cycle.fault:
-            cycle.truth = truth(cycle, steering.in_force.settings.covertness.samples)
+            cycle.truth = truth(cycle, steering.in_force.settings)
         yield cycle
 
 

@@ -29,7 +29,8 @@ class Trials(Record):
 
 class BobFigures(Record):
     sinr_db: float
-    rate_bits: float
+    rate_bits: float  # on what interference spared
+    rate_bits_interfered: float | None = None  # on everything, where something was hit
     rate_bits_predicted: float
     bits: Count
     bit_errors: Count
@@ -37,9 +38,13 @@ class BobFigures(Record):
 
 
 class RadarFigures(Record):
-    mi_bits: float | None
+    mi_bits: float | None  # on what interference spared
+    mi_bits_interfered: float | None = None  # on everything, where something was hit
     mi_bits_predicted: float
     angle_deg: float | None
+    angle_deg_low: float | None = None
+    angle_deg_high: float | None = None
+    may_be_leakage: bool = False  # the echo may be the array hearing itself
     h_target: list[Pair]
 
 

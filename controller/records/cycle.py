@@ -51,6 +51,8 @@ class RadioHealth(Record):
     snr_db: float | None = None  # of the pilots
     offset_hz: float | None = None
     clock_ppm: float | None = None
+    hit_share: float | None = None  # of the payload, by interference
+    tone_db: float | None = None  # steady tones that were taken out, over the whole noise
 
 
 class DesignFigures(Record):
@@ -79,6 +81,7 @@ class Cycle(Record):
     w_radar: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     w_comm: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     pilot_power: float = 0.0
+    repeats: int | None = Field(None, ge=1)  # how often the frame was on the air
     qam_orders: list[int] | None = None
     design: DesignFigures | None = None
     radios: dict[str, RadioHealth] = Field(default_factory=dict)

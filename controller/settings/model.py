@@ -9,10 +9,11 @@ from controller.beamforming.designs import DESIGNS
 from controller.beamforming.problem import EPSILON_RANGE
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
-from controller.errors import nearest
+from controller.errors import brief, nearest
 from controller.settings.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
 from controller.waveform.layout import GROUPS
 from controller.waveform.smoothing import MAX_DEGREE
+from radio.protocol import RECEIVERS
 from radio.settings import RadioSettings, Section
 from sim.settings import SimSettings
 
@@ -73,6 +74,13 @@ class CovertnessSettings(Section):
     coverage: float = Field(
         0.99, ge=0.5, le=0.9999, description="How often the learnt error set should hold."
     )
+    repeats: int | None = Field(
+        None,
+        ge=1,
+        le=10**6,
+        description="How many repeats of a frame Willie may average; else as measured on radios, "
+        "and 1 in the simulator.",
+    )
     fixed_v: float | None = Field(
         None, ge=0, le=100, description="A ball ‖Δ‖² ≤ v in place of the learnt set, at ‖ĥ‖² = N."
     )
@@ -106,7 +114,7 @@ class ReceiverSettings(Section):
 
 class DetectorSettings(Section):
     false_alarm: float | None = Field(
-        None, gt=0, lt=1, description="Set the threshold for this P_FA; else for the least ξ."
+        None, gt=0, lt=1, description="Show P_FA and P_MD at this P_FA. ξ keeps the best threshold."
     )
 
 
@@ -157,6 +165,19 @@ class Settings(Section):
                     f"{name} = {value:g} is above the ceiling {ceiling_name} = {ceiling:g}"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _name_real_receivers(self) -> Self:
+        for name in self.sim.interference.at or ():
+            if name not in RECEIVERS:
+                raise ValueError(
+                    f"sim.interference.at names no receiver {brief(name)}{nearest(name, RECEIVERS)}"
+                )
+        return self
+
+    def averaged(self, repeats: int | None) -> int:
+        """How many repeats Willie averages of a frame that was on the air this often."""
+        return self.covertness.repeats or repeats or 1
 
     @property
     def snr_power_dbfs(self) -> float:

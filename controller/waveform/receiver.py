@@ -32,10 +32,16 @@ class Reception:
 
     gains: np.ndarray  # (receive channels, antennas, subcarriers)
     error_variance: float  # of each gain
-    noise: float  # on one resource element, from the silent symbols
+    noises: np.ndarray  # (receive channels,): the quiet floor on one resource element
     payload: np.ndarray  # (receive channels, payload symbols, subcarriers)
+    clean_symbols: np.ndarray  # (payload symbols,): False where a burst hit
+    clean_subcarriers: np.ndarray  # (subcarriers,): False where a tone lies
     offset_subcarriers: float
     clock_ppm: float
+
+    @property
+    def noise(self) -> float:
+        return float(self.noises.mean())
 
 
 def receive(samples: np.ndarray, frame: Frame, max_degree: int, track_phase: bool) -> Reception:
@@ -91,8 +97,10 @@ def receive(samples: np.ndarray, frame: Frame, max_degree: int, track_phase: boo
     return Reception(
         gains=gains,
         error_variance=error_variance,
-        noise=max(float(np.vdot(silence, silence).real) / silence.size, 1e-20),
+        noises=np.maximum(np.mean(np.abs(silence) ** 2, axis=(1, 2), dtype=float), 1e-20),
         payload=payload,
+        clean_symbols=np.ones(len(rows), bool),
+        clean_subcarriers=np.ones(USED, bool),
         offset_subcarriers=offset + turn * FFT_SIZE / (2 * np.pi * SYMBOL),
         clock_ppm=float(1e6 * stretch / SYMBOL),
     )

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from controller import RunError
-from controller.assembly.backends import make_backend, truth_of
+from controller.assembly.backends import make_backend
+from controller.assembly.simulation import truth_of
 from controller.loop.session import Backend
 from radio.errors import RadioFault, RadioSetupError
 from radio.iio.models import uri_of

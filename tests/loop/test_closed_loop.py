@@ -15,7 +15,7 @@ def exposed_share(summary):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_default_link_is_covert_and_its_figures_are_true(seed):
-    cycles, summary = simulate(100, run__seed=seed)
+    _, summary = simulate(100, run__seed=seed)
     truth, willie = summary["truth"], summary["willie"]
     assert exposed_share(summary) <= 0.02
     assert summary["cycles_transmitting"] >= 90
@@ -26,10 +26,17 @@ def test_the_default_link_is_covert_and_its_figures_are_true(seed):
     assert summary["radar"]["mi_bits"] == pytest.approx(2, abs=0.05)
     assert summary["radar"]["angle_deg"] == pytest.approx(20, abs=2)
 
-    last = cycles[-1]
+
+@pytest.mark.parametrize("image", [False, True])
+def test_the_truth_follows_from_the_recorded_channels_and_counts_the_image(image):
+    last = simulate(10, sim__flaws__iq_imbalance=image)[0][-1]
     radar, comm, h = map(from_pairs, (last.w_radar, last.w_comm, last.truth["h_willie"]))
     excess = abs(np.vdot(h, comm)) ** 2 / (abs(np.vdot(h, radar)) ** 2 + last.truth["noise_willie"])
-    assert last.truth["willie_xi"] == pytest.approx(theory.detection_error(excess, 256))
+    linear = theory.detection_error(excess, 256)
+    if image:
+        assert linear - 1e-3 < last.truth["willie_xi"] < linear - 1e-5
+    else:
+        assert last.truth["willie_xi"] == pytest.approx(linear)
     assert np.linalg.norm([radar, comm]) ** 2 == pytest.approx(10**-1.5, rel=1e-4)
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from controller.assembly.backends import make_air
-from controller.measurement.links import measure_bob
+from controller.assembly.simulation import make_air
+from controller.measurement.bob import measure_bob
 from controller.waveform.frame import Weights, build_frame
 from controller.waveform.layout import SUBCARRIERS, layout_for
 from controller.waveform.receiver import NoFrame, receive

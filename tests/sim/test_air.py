@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller import InputError
-from controller.assembly.backends import make_air
+from controller.assembly.simulation import make_air
 from tests.runs import settings_with
 from tests.support import gaussian
 

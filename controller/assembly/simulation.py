@@ -1,0 +1,41 @@
+"""The simulated air for some settings, and what it knows to be true."""
+
+from typing import Any
+
+from controller.assembly.traces import trace_for
+from controller.detection.wardens import WARDENS
+from controller.loop.cycles import check_antennas
+from controller.loop.plan import Plan
+from controller.loop.session import Truth
+from controller.records.cycle import Cycle
+from controller.settings.model import Settings
+from controller.waveform.layout import FFT_SIZE, OCCUPIED_FRACTION, SUBCARRIERS
+from sim.air import Air, Scene
+from sim.truth import Powers, judge
+
+
+def make_air(settings: Settings, shared_board: bool = False) -> Air:
+    sim, radio, trace = settings.sim, settings.radio, trace_for(settings)
+    check_antennas(trace.h.shape[-1] if trace else sim.antennas)
+    scene = Scene(
+        settings=sim,
+        seed=settings.run.seed,
+        carrier_hz=radio.carrier_hz,
+        sample_rate_hz=radio.sample_rate_hz,
+        power_dbfs=settings.snr_power_dbfs,
+        occupied_fraction=OCCUPIED_FRACTION,
+        trace=trace,
+        shared_board=shared_board,
+    )
+    return Air(scene)
+
+
+def truth_of(air: Air) -> Truth:
+    def truth(cycle: Cycle, settings: Settings) -> dict[str, Any]:
+        weights = Plan.of(cycle).weights
+        frequencies_hz = SUBCARRIERS * air.scene.sample_rate_hz / FFT_SIZE
+        covers = {warden.summary_key: warden.cover for warden in WARDENS.values()}
+        powers = Powers(settings.covertness.samples, settings.averaged(cycle.repeats), covers)
+        return judge(air, frequencies_hz, weights.radar, weights.comm, powers)
+
+    return truth
