@@ -1,6 +1,6 @@
 """What a testbed is. It moves samples, and knows nothing of beams."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -33,10 +33,17 @@ class Bench:
     phases_aligned: bool  # whether the array's chains share a phase without calibration
     real_time: bool  # whether its channels age with the clock, rather than once a cycle
     radios: dict[str, dict[str, str]]  # each receiver's model, serial number and firmware
+    # The antennas of each listener beside Willie, and of Willie if he has several.
+    listeners: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def receivers(self) -> dict[str, int]:
+        """How many channels each receiver's capture has."""
+        return {"array": self.antennas, "bob": 1, "willie": 1} | self.listeners
 
 
 class Testbed(Protocol):
-    """A transmitting array and three receivers. Methods raise RadioFault when a radio drops out."""
+    """A transmitting array and its receivers. Methods raise RadioFault when a radio drops out."""
 
     def open(self) -> Bench:
         """Connect and tune, sending nothing. After a fault, call it again."""
@@ -45,7 +52,7 @@ class Testbed(Protocol):
         """Repeat (antennas, samples), with DAC full scale as 1, until the next capture ends."""
 
     def capture(self, count: int) -> dict[str, Capture]:
-        """`count` fresh samples from each of RECEIVERS."""
+        """`count` fresh samples from each of the bench's receivers. A lost witness is left out."""
 
     def pause(self) -> None:
         """Turn the transmitter down for a long wait, keeping its phases."""

@@ -21,6 +21,18 @@ class ReceiverSettings(BoardSettings):
     )
 
 
+class WillieSettings(ReceiverSettings):
+    antennas: int = Field(
+        1, ge=1, le=4, description="His antennas, on channels from `channel` up. Also simulated."
+    )
+
+
+class ListenerBoard(WillieSettings):
+    protect: bool = Field(
+        True, description="False makes a witness: measured, not designed against."
+    )
+
+
 class ArraySettings(BoardSettings):
     model: str = Field("fmcomms5", description="`pluto`, `ad9361` or `fmcomms5`.")
     tx_gain_db: float = Field(-40.0, description="Transmit gain, −89.75 to 0.")
@@ -37,4 +49,4 @@ class RadioSettings(Section):
     hold_on_overflow: bool = Field(True, description="Discard a capture that flags an overflow.")
     array: ArraySettings = ArraySettings()
     bob: ReceiverSettings = ReceiverSettings()
-    willie: ReceiverSettings = ReceiverSettings()
+    willie: WillieSettings = WillieSettings()

@@ -2,11 +2,13 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
-from radio.settings import Section
+from radio.settings import ListenerBoard, Section
 
 MAX_ANTENNAS = 256
+# A list names one for each antenna; a number, the first of as many as it takes.
+Users = NonNegativeInt | list[NonNegativeInt]
 
 
 class FlawSettings(Section):
@@ -48,6 +50,18 @@ class InterferenceSettings(Section):
     )
 
 
+class ListenerSettings(ListenerBoard):
+    """A listener beside Willie: the board that he is on, or else his simulated channel."""
+
+    snr_db: float | None = Field(
+        None, ge=-60, le=80, description="On each antenna; else `sim.willie_snr_db`."
+    )
+    distance_wavelengths: float | None = Field(
+        None, ge=0, le=1e6, description="From Willie, in fading; else his channel is independent."
+    )
+    trace_user: Users | None = Field(None, description="The trace's user for each antenna.")
+
+
 class SimSettings(Section):
     antennas: int = Field(4, ge=1, le=MAX_ANTENNAS, description="Up to 16 in the loop.")
     bob_snr_db: float = Field(
@@ -77,7 +91,14 @@ class SimSettings(Section):
     delay_spread_s: float = Field(0.0, ge=0, le=1e-4, description="Multipath; 0 is flat fading.")
     trace: str | None = Field(None, description="A file of measured channels, in place of fading.")
     trace_bob: int = Field(0, ge=0, description="Which of the trace's users is Bob.")
-    trace_willie: int = Field(1, ge=0, description="Which is Willie.")
+    trace_willie: Users = Field(1, description="Which is Willie, or a list for his antennas.")
+    trace_axes: str | None = Field(
+        None, description="The order of its axes, such as `time,antennas,users`; else guessed."
+    )
+    trace_variable: str | None = Field(None, description="Which array of the file holds it.")
+    trace_antennas: list[NonNegativeInt] | None = Field(
+        None, description="Which of its antennas make the array; else all."
+    )
     change_at_cycle: int | None = Field(None, ge=1, description="When a sudden change happens.")
     change: Literal["move", "phase_jump"] = Field(
         "move", description="Willie moves, or the last chain's phase jumps by 60°."

@@ -13,4 +13,5 @@ def trace_for(settings: Settings) -> Trace | None:
     if not sim.trace:
         return None
     edge_hz = settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2
+    assert isinstance(sim.trace_willie, int)
     return Trace(*read_trace(Path(sim.trace), sim.trace_bob, sim.trace_willie, edge_hz))

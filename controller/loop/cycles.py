@@ -13,6 +13,7 @@ from controller.loop.planner import plan_next, sounding_only
 from controller.loop.steering import Orders, Steering
 from controller.records.calibration import load_array_model
 from controller.records.cycle import TRANSMITTING, Cycle
+from controller.settings.model import Settings
 from controller.waveform.layout import MAX_ANTENNAS
 from radio.errors import RadioFault, RadioSetupError
 from radio.protocol import Bench, Testbed
@@ -31,12 +32,22 @@ def check_antennas(antennas: int) -> None:
         )
 
 
+def check_listeners(settings: Settings, bench: Bench) -> None:
+    for name, antennas in settings.listener_antennas.items():
+        if bench.receivers.get(name) != antennas:
+            raise InputError(
+                f"the back end {settings.radio.backend} gives {name} "
+                f"{bench.receivers.get(name, 0)} antennas, not {antennas}"
+            )
+
+
 class Loop:
     """Iterate over it for the cycles. The caller opens the testbed before, and closes it after."""
 
     def __init__(self, testbed: Testbed, bench: Bench, steering: Steering) -> None:
         check_antennas(bench.antennas)
         settings = steering.in_force.settings
+        check_listeners(settings, bench)
         self._testbed, self._bench, self._steering = testbed, bench, steering
         self._array = load_array_model(settings, bench)
         self._beliefs = Beliefs(settings)

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_origin
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
@@ -60,6 +60,8 @@ def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
 def to_toml(settings: Settings, only_changes: bool = False) -> str:
     """With `only_changes`, defaults are left out of every table but [radio]."""
     values = settings.model_dump(exclude_none=True, exclude_defaults=only_changes)
+    if not settings.listeners:
+        values.pop("listeners", None)
     values["radio"] = settings.radio.model_dump(exclude_none=True)
     return tomli_w.dumps({"format_version": SETTINGS_VERSION} | values)
 
@@ -78,6 +80,10 @@ def fields_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, F
     for name, field in model.model_fields.items():
         if isinstance(field.default, BaseModel):
             yield from fields_of(type(field.default), f"{prefix}{name}.")
+        elif get_origin(field.annotation) is dict and _is_model(
+            each := get_args(field.annotation)[1]
+        ):
+            yield from fields_of(each, f"{prefix}{name}.NAME.")
         else:
             yield prefix + name, field
 
@@ -87,6 +93,10 @@ def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
         return model.model_validate(values)
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], model)) from None
+
+
+def _is_model(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 
 def _explain(fault: Any, model: type[BaseModel]) -> str:

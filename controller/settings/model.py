@@ -1,5 +1,6 @@
 """Every setting, with its default, its range and its line in the manual."""
 
+import re
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
@@ -14,10 +15,11 @@ from controller.settings.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, chec
 from controller.waveform.layout import GROUPS
 from controller.waveform.smoothing import MAX_DEGREE
 from radio.protocol import RECEIVERS
-from radio.settings import RadioSettings, Section
-from sim.settings import SimSettings
+from radio.settings import BoardSettings, RadioSettings, Section
+from sim.settings import ListenerSettings, SimSettings
 
 SETTINGS_VERSION = 1
+MAX_LISTENERS = 4
 
 
 def _one_of(names: Collection[Any]) -> AfterValidator:
@@ -142,6 +144,7 @@ class Settings(Section):
     sim: SimSettings = SimSettings()
     telemetry: TelemetrySettings = TelemetrySettings()
     record: RecordSettings = RecordSettings()
+    listeners: dict[str, ListenerSettings] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _respect_ceilings(self) -> Self:
@@ -168,12 +171,42 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _name_real_receivers(self) -> Self:
-        for name in self.sim.interference.at or ():
-            if name not in RECEIVERS:
+        if len(self.listeners) > MAX_LISTENERS:
+            raise ValueError(
+                f"{len(self.listeners)} listeners are too many: {MAX_LISTENERS} at most"
+            )
+        taken = {*RECEIVERS, "tx"}
+        for name in self.listeners:
+            # It names a file in a recording, on disks that may ignore case, and columns in MATLAB.
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,15}", name):
                 raise ValueError(
-                    f"sim.interference.at names no receiver {brief(name)}{nearest(name, RECEIVERS)}"
+                    f"the listener {brief(name)} needs a plain name: up to 16 letters, digits and "
+                    "underscores, starting with a letter"
                 )
+            if name.lower() in taken:
+                raise ValueError(f"listeners.{name}: that name is taken; choose another")
+            taken.add(name.lower())
+        for name in self.sim.interference.at or ():
+            if name not in self.boards:
+                hint = nearest(name, self.boards)
+                raise ValueError(f"sim.interference.at names no receiver {brief(name)}{hint}")
         return self
+
+    @property
+    def boards(self) -> dict[str, BoardSettings]:
+        """Every receiver, by the name of its captures."""
+        return {name: getattr(self.radio, name) for name in RECEIVERS} | self.listeners
+
+    @property
+    def listener_antennas(self) -> dict[str, int]:
+        """Willie's, and then those of each listener beside him."""
+        others = {name: listener.antennas for name, listener in self.listeners.items()}
+        return {"willie": self.radio.willie.antennas} | others
+
+    @property
+    def protected(self) -> list[str]:
+        """The listeners from whom the data must be hidden, Willie first."""
+        return ["willie", *(name for name, listener in self.listeners.items() if listener.protect)]
 
     def averaged(self, repeats: int | None) -> int:
         """How many repeats Willie averages of a frame that was on the air this often."""

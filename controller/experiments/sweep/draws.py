@@ -80,7 +80,7 @@ def _design_draw(task: Task, draw: int) -> Row:
     settings, sim, covertness = task.settings, task.settings.sim, task.settings.covertness
     channel_rng, error_rng = np.random.default_rng([task.seed, draw]).spawn(2)
     if sim.trace:
-        snapshots = _snapshots(sim.trace, sim.trace_bob, sim.trace_willie)
+        snapshots = _snapshots(sim.trace, sim.trace_bob, int(np.ravel(sim.trace_willie)[0]))
         h_bob, h_willie = snapshots[draw % len(snapshots)]
     else:
         # Antenna by antenna, so that a larger array extends a smaller one's channels.
