@@ -1,17 +1,80 @@
-"""The measured channels that some settings name."""
+"""The measured channels that some settings name: the one way in for runs, emulators and sweeps."""
 
+import logging
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
-from controller.files.traces import read_trace
+import numpy as np
+
+from controller.errors import InputError
+from controller.files.arrays import reading
+from controller.files.traces import Measured, Receiver, Wanted, load_trace
 from controller.settings.model import Settings
 from controller.waveform.layout import OCCUPIED_FRACTION
 from sim.channels import Trace
 
 
 def trace_for(settings: Settings) -> Trace | None:
-    sim = settings.sim
-    if not sim.trace:
+    """Its rows are Bob, then each antenna of each name in `settings.listener_antennas`."""
+    if not settings.sim.trace:
         return None
-    edge_hz = settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2
-    assert isinstance(sim.trace_willie, int)
-    return Trace(*read_trace(Path(sim.trace), sim.trace_bob, sim.trace_willie, edge_hz))
+    measured = _measured(settings, whole_band=True)
+    return Trace(measured.h, measured.f_hz)
+
+
+def snapshots_for(settings: Settings) -> np.ndarray:
+    """(time, rows, antennas) at the frequency nearest the carrier, for designs with no frame."""
+    return _measured(settings, whole_band=False).h[:, :, 0]
+
+
+def announce_trace(
+    settings: Settings, say: Callable[[str], object] = print, *, whole_band: bool = True
+) -> None:
+    """Says what was read, and logs its warnings. `whole_band=False` goes with `snapshots_for`."""
+    if settings.sim.trace and settings.radio.backend == "sim":
+        remarks = _measured(settings, whole_band).remarks
+        for note in remarks.notes:
+            say(note)
+        for warning in remarks.warnings:
+            logging.warning("%s", warning)
+
+
+def _measured(settings: Settings, whole_band: bool) -> Measured:
+    sim, path = settings.sim, Path(settings.sim.trace or "")
+    wanted = Wanted(
+        receivers=_receivers(settings),
+        edge_hz=settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2 if whole_band else 0.0,
+        axes=sim.trace_axes,
+        variable=sim.trace_variable,
+        antennas=None if sim.trace_antennas is None else tuple(sim.trace_antennas),
+    )
+    with reading(path):
+        status = path.stat()
+    return _cached(path, wanted, (status.st_ino, status.st_size, status.st_mtime_ns))
+
+
+@lru_cache(maxsize=2)
+def _cached(path: Path, wanted: Wanted, version: tuple[int, ...]) -> Measured:
+    """`version` only tells a rewritten file from the one that was read."""
+    return load_trace(path, wanted)
+
+
+def _receivers(settings: Settings) -> tuple[Receiver, ...]:
+    receivers = [Receiver("Bob", "sim.trace_bob", (settings.sim.trace_bob,))]
+    for name, antennas in settings.listener_antennas.items():
+        if name == "willie":
+            name, key = "Willie", "sim.trace_willie"
+            given: int | list[int] | None = settings.sim.trace_willie
+        else:
+            key, given = f"listeners.{name}.trace_user", settings.listeners[name].trace_user
+        if given is None:
+            raise InputError(f"{key} is missing: on a trace, say which of its users {name} is")
+        users = range(given, given + antennas) if isinstance(given, int) else given
+        if len(users) != antennas:
+            raise InputError(
+                f"{key} names {len(users)} of the trace's users, but it takes one for each of "
+                f"{name}'s antennas, and antennas = {antennas}"
+            )
+        receivers.append(Receiver(name, key, tuple(users)))
+    return tuple(receivers)

@@ -1,18 +1,53 @@
 """Measured channels for the simulator."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from controller.errors import InputError
 from controller.files.arrays import read_arrays
+from controller.files.remarks import Remarks
 
 MAX_TRACE_BYTES = 1 << 30
 MAX_FREQUENCIES = 4096
 
 
+@dataclass(frozen=True)
+class Receiver:
+    name: str
+    key: str  # the setting that chose his users
+    users: tuple[int, ...]  # one for each of his antennas
+
+
+@dataclass(frozen=True)
+class Wanted:
+    receivers: tuple[Receiver, ...]
+    edge_hz: float  # the frequencies must reach this far each way; 0 takes the middle one alone
+    axes: str | None = None
+    variable: str | None = None
+    antennas: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    h: np.ndarray  # (time, rows, frequencies, antennas), each receiver at unit mean gain
+    f_hz: np.ndarray  # rising, from the carrier
+    remarks: Remarks
+
+
 def read_trace(path: Path, bob: int, willie: int, edge_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    """(time, 2, frequencies, antennas) at unit mean gain, and frequencies that reach ±`edge_hz`."""
+    pair = (
+        Receiver("Bob", "sim.trace_bob", (bob,)),
+        Receiver("Willie", "sim.trace_willie", (willie,)),
+    )
+    measured = load_trace(path, Wanted(pair, edge_hz))
+    return measured.h, measured.f_hz
+
+
+def load_trace(path: Path, wanted: Wanted) -> Measured:
+    edge_hz = wanted.edge_hz
+    users = [user for receiver in wanted.receivers for user in receiver.users]
     arrays = read_arrays(path, MAX_TRACE_BYTES)
     h = arrays.get(path.stem if path.suffix == ".npy" else "h")
     if not isinstance(h, np.ndarray) or h.dtype.kind not in "iufc":
@@ -22,22 +57,26 @@ def read_trace(path: Path, bob: int, willie: int, edge_hz: float) -> tuple[np.nd
             f"{path}: h has shape {h.shape}, but a trace is (time, users, antennas) or "
             "(time, users, antennas, frequencies)"
         )
-    for key, user in (("sim.trace_bob", bob), ("sim.trace_willie", willie)):
+    for key, user in ((r.key, max(r.users)) for r in wanted.receivers):
         if user >= h.shape[1]:
             raise InputError(f"{key} = {user}, but {path} has users 0 to {h.shape[1] - 1}")
-    h = h[:, [bob, willie]].reshape(len(h), 2, h.shape[2], -1).swapaxes(2, 3).astype(complex)
+    h = h[:, users].reshape(len(h), len(users), h.shape[2], -1).swapaxes(2, 3).astype(complex)
     f_hz = np.zeros(1)
     if h.shape[2] > 1:
         f_hz = _frequencies(path, arrays.get("f_hz"), h.shape[2], edge_hz)
         order = np.argsort(f_hz)
+        order = order if edge_hz else np.abs(f_hz).argsort()[:1]
         h, f_hz = h[:, :, order], f_hz[order]
     if not np.isfinite(h).all():
         raise InputError(f"{path}: h holds NaN or infinity")
     peaks = np.abs(h).max(axis=(0, 2, 3), keepdims=True)
     if not peaks.all():
-        raise InputError(f"{path}: the channel of user {(bob, willie)[peaks.argmin()]} is all zero")
-    h /= peaks
-    return h / np.sqrt(np.mean(np.abs(h) ** 2, axis=(0, 2, 3), keepdims=True)), f_hz
+        raise InputError(f"{path}: the channel of user {users[peaks.argmin()]} is all zero")
+    ends = np.cumsum([len(receiver.users) for receiver in wanted.receivers])
+    for rows in np.split(h, ends[:-1], axis=1):
+        rows /= np.abs(rows).max()
+        rows /= np.sqrt(np.mean(np.abs(rows) ** 2))
+    return Measured(h, f_hz, Remarks())
 
 
 def _frequencies(path: Path, given: object, count: int, edge_hz: float) -> np.ndarray:
