@@ -1,6 +1,8 @@
 """The channels from the array to Bob and Willie: fading that ages, or a measured trace."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -47,10 +49,17 @@ class Fading:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Bob's and Willie's measured channels, each scaled to unit mean gain."""
+    """Measured channels. The rows are Bob, each of Willie's antennas, then each listener's."""
 
-    h: np.ndarray  # (time, 2, frequencies, antennas)
+    h: np.ndarray  # (time, rows, frequencies, antennas), each receiver at unit mean gain
     f_hz: np.ndarray  # rising, from the carrier
+
+    @cached_property
+    def spline(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The weight of each measured frequency at any other: (wanted, measured)."""
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(self.f_hz, np.eye(len(self.f_hz)))
 
 
 class Playback:
@@ -64,11 +73,8 @@ class Playback:
     def shapes(self, frequencies_hz: np.ndarray) -> np.ndarray:
         if self.flat:
             return np.ones((len(frequencies_hz), 1))
-        from scipy.interpolate import CubicSpline
-
         known_hz = self._trace.f_hz
-        spline = CubicSpline(known_hz, np.eye(len(known_hz)))
-        return spline(np.clip(frequencies_hz, known_hz[0], known_hz[-1]))
+        return self._trace.spline(np.clip(frequencies_hz, known_hz[0], known_hz[-1]))
 
     def advance(self) -> None:
         self._step += 1

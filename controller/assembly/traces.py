@@ -17,10 +17,7 @@ from sim.channels import Trace
 
 def trace_for(settings: Settings) -> Trace | None:
     """Its rows are Bob, then each antenna of each name in `settings.listener_antennas`."""
-    if not settings.sim.trace:
-        return None
-    measured = _measured(settings, whole_band=True)
-    return Trace(measured.h, measured.f_hz)
+    return _playable(_measured(settings, whole_band=True)) if settings.sim.trace else None
 
 
 def snapshots_for(settings: Settings) -> np.ndarray:
@@ -58,6 +55,12 @@ def _measured(settings: Settings, whole_band: bool) -> Measured:
 def _cached(path: Path, wanted: Wanted, version: tuple[int, ...]) -> Measured:
     """`version` only tells a rewritten file from the one that was read."""
     return load_trace(path, wanted)
+
+
+@lru_cache(maxsize=2)
+def _playable(measured: Measured) -> Trace:
+    """The same object each time, so that a sweep's draws share its spline."""
+    return Trace(measured.h, measured.f_hz)
 
 
 def _receivers(settings: Settings) -> tuple[Receiver, ...]:

@@ -36,15 +36,6 @@ class Measured:
     remarks: Remarks
 
 
-def read_trace(path: Path, bob: int, willie: int, edge_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    pair = (
-        Receiver("Bob", "sim.trace_bob", (bob,)),
-        Receiver("Willie", "sim.trace_willie", (willie,)),
-    )
-    measured = load_trace(path, Wanted(pair, edge_hz))
-    return measured.h, measured.f_hz
-
-
 def load_trace(path: Path, wanted: Wanted) -> Measured:
     edge_hz = wanted.edge_hz
     users = [user for receiver in wanted.receivers for user in receiver.users]
@@ -76,6 +67,7 @@ def load_trace(path: Path, wanted: Wanted) -> Measured:
     for rows in np.split(h, ends[:-1], axis=1):
         rows /= np.abs(rows).max()
         rows /= np.sqrt(np.mean(np.abs(rows) ** 2))
+    h.flags.writeable = False  # every run in the process shares it
     return Measured(h, f_hz, Remarks())
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from controller.assembly.traces import snapshots_for
 from controller.beamforming import CsiError, Problem, solve
 from controller.beamforming.scaled import gain
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
 from controller.estimation.echo import plane_wave
-from controller.files.traces import read_trace
 from controller.loop.beliefs import uniform_in_ball
 from controller.loop.planner import demands
 from controller.loop.session import Backend, Session
@@ -32,6 +32,7 @@ DESIGN_SETTINGS = {
     *(f"covertness.{k}" for k in ("fixed_v", "degrade_v")),
     *(f"sim.{k}_snr_db" for k in ("bob", "willie", "echo")),
     *(f"sim.{k}" for k in ("antennas", "target_angle_deg", "trace", "trace_bob", "trace_willie")),
+    *(f"sim.trace_{k}" for k in ("axes", "variable", "antennas")),
 }
 METRICS = {
     "design": (
@@ -80,8 +81,8 @@ def _design_draw(task: Task, draw: int) -> Row:
     settings, sim, covertness = task.settings, task.settings.sim, task.settings.covertness
     channel_rng, error_rng = np.random.default_rng([task.seed, draw]).spawn(2)
     if sim.trace:
-        snapshots = _snapshots(sim.trace, sim.trace_bob, int(np.ravel(sim.trace_willie)[0]))
-        h_bob, h_willie = snapshots[draw % len(snapshots)]
+        snapshots = snapshots_for(settings)
+        h_bob, h_willie = snapshots[draw % len(snapshots), :2]
     else:
         # Antenna by antenna, so that a larger array extends a smaller one's channels.
         h_bob, h_willie = channel_rng.standard_normal((sim.antennas, 4)).view(complex).T / 2**0.5
@@ -119,12 +120,6 @@ def _design_draw(task: Task, draw: int) -> Row:
         "over_bound": int(excess > kappa * (1 + 1e-9) + 1e-16),
         "at_bound": int(result.certificate.worst_case_excess > 0.999 * kappa),
     }
-
-
-@lru_cache(maxsize=4)
-def _snapshots(path: str, bob: int, willie: int) -> np.ndarray:
-    h, f_hz = read_trace(Path(path), bob, willie, edge_hz=0)
-    return h[:, :, np.abs(f_hz).argmin()]
 
 
 def _loop_draw(task: Task, draw: int) -> Row:
