@@ -8,6 +8,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,6 +18,7 @@ import numpy as np
 from radio.errors import RadioSetupError
 from radio.protocol import RECEIVERS, Bench, Capture, Testbed, from_int16, to_int16
 from radio.settings import RadioSettings
+from radio.storage import replacing, write_all
 
 RECORDING_VERSION = 1
 STREAMS = ("tx", *RECEIVERS)
@@ -63,7 +65,7 @@ class RecordingTestbed:
         entry: dict[str, Any] = {"frame": self._frames, "datetime": time}
         for stream, capture in captures.items():
             stored = to_int16(capture.samples)
-            self._append(stream, stored.data)
+            write_all(self._files[stream], stored.data)
             self._hashes[stream].update(stored.data)
             entry[stream] = {
                 "start": self._written[stream],
@@ -73,7 +75,7 @@ class RecordingTestbed:
             }
             self._written[stream] += len(stored)
             captures[stream] = Capture(from_int16(stored), capture.overflow)
-        self._append(INDEX, f"{json.dumps(entry)}\n".encode())
+        write_all(self._files[INDEX], f"{json.dumps(entry)}\n".encode())
         self._frames, self._torn = self._frames + 1, False
         return {name: captures[name] for name in RECEIVERS}
 
@@ -90,11 +92,6 @@ class RecordingTestbed:
             path = self._folder / (name if name == INDEX else f"{name}.sigmf-data")
             self._files[name] = path.open("xb", buffering=0)
         write_metadata(self._folder, self._bench, self._settings, {})
-
-    def _append(self, name: str, data: bytes | memoryview) -> None:
-        left = memoryview(data).cast("B")
-        while left:
-            left = left[self._files[name].write(left) :]
 
 
 def read_index(folder: Path) -> Iterator[dict[str, Any]]:
@@ -134,32 +131,47 @@ def write_metadata(
             "covertbeam:format_version": RECORDING_VERSION,
             "covertbeam:gain_db": board.tx_gain_db if stream == "tx" else board.rx_gain_db,
         } | ({"core:sha512": sha512[stream]} if sha512 else {})
-        draft = folder / f".{stream}.draft"
-        try:
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(f'{{"global": {json.dumps(header, indent=2)}')
-                for section in ("captures", "annotations"):
-                    file.write(f',\n"{section}": [')
-                    for number, entry in enumerate(read_index(folder)):
-                        item = _describe(section, entry, stream, settings.carrier_hz)
-                        file.write(f"{',' if number else ''}\n{json.dumps(item)}")
-                    file.write("]")
-                file.write("}\n")
-            draft.replace(folder / f"{stream}.sigmf-meta")
-        finally:
-            draft.unlink(missing_ok=True)
+        path = folder / f"{stream}.sigmf-meta"
+        with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+            file.write(f'{{"global": {json.dumps(header, indent=2)}')
+            for section, items in (
+                ("captures", _captures(folder, stream, settings)),
+                ("annotations", _annotations(folder, stream)),
+            ):
+                file.write(f',\n"{section}": [')
+                for number, item in enumerate(items):
+                    file.write(f"{',' if number else ''}\n{json.dumps(item)}")
+                file.write("]")
+            file.write("}\n")
 
 
-def _describe(
-    section: str, entry: dict[str, Any], stream: str, carrier_hz: float
-) -> dict[str, Any]:
-    span = entry[stream]
-    item = {"core:sample_start": span["start"]}
-    if section == "captures":
-        return item | {"core:frequency": carrier_hz, "core:datetime": entry.get("datetime")}
-    return item | {
-        "core:sample_count": span["count"],
-        "core:label": f"frame {entry.get('frame')}",
-        "covertbeam:crc32": span["crc32"],
-        "covertbeam:overflow": span.get("overflow", False),
-    }
+def _captures(folder: Path, stream: str, settings: RadioSettings) -> Iterator[dict[str, Any]]:
+    """No radio counts the samples between frames, so the host's clock sizes each gap.
+
+    A gap is at least one sample, which marks it where the simulator outruns the air.
+    """
+    first_time, earliest = None, 0
+    for entry in read_index(folder):
+        index = earliest
+        with suppress(KeyError, TypeError, ValueError):
+            time = datetime.fromisoformat(entry["datetime"])
+            first_time = first_time or time
+            index = max(index, round((time - first_time).total_seconds() * settings.sample_rate_hz))
+        earliest = index + entry[stream]["count"] + 1
+        yield {
+            "core:sample_start": entry[stream]["start"],
+            "core:global_index": index,
+            "core:frequency": settings.carrier_hz,
+        } | ({"core:datetime": entry["datetime"]} if entry.get("datetime") else {})
+
+
+def _annotations(folder: Path, stream: str) -> Iterator[dict[str, Any]]:
+    for entry in read_index(folder):
+        span = entry[stream]
+        yield {
+            "core:sample_start": span["start"],
+            "core:sample_count": span["count"],
+            "core:label": f"frame {entry.get('frame')}",
+            "covertbeam:crc32": span["crc32"],
+            "covertbeam:overflow": span.get("overflow", False),
+        }

@@ -1,14 +1,13 @@
 """Small versioned JSON documents: read with care, and written whole or not at all."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
 from controller.files.text import read_text
 from controller.files.versions import check_version
+from radio.storage import replacing
 
 MAX_DOCUMENT_BYTES = 64 << 20
 
@@ -28,17 +27,6 @@ def read_document(path: Path, newest_version: int) -> dict[str, Any]:
     values = read_json(path)
     check_version(values.get("format_version"), newest_version, path)
     return values
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the file's place once it is whole. A full disk leaves the old file."""
-    draft = path.with_name(f".draft-{path.name}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_json(path: Path, values: dict[str, Any]) -> None:
