@@ -23,9 +23,10 @@ def covertbeam(*arguments, cwd=None, timeout=120):
 
 def public_data(name):
     """A file of public measurements, which belong to others and stay outside the project."""
-    path = ROOT.parent / "shared" / "data" / name
+    folder = os.environ.get("COVERTBEAM_DATA") or ROOT.parent / "shared" / "data"
+    path = Path(folder).absolute() / name
     if not path.exists():
-        pytest.skip(f"the public data set {name} is not beside the project")
+        pytest.skip(f"no public data at {path}; set COVERTBEAM_DATA, as docs/inputs.md says")
     return path
 
 

@@ -45,6 +45,8 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_TOML_BYTES)
+    if not text.strip():
+        raise InputError(f"{path} is empty; was it saved?")
     if _ENDLESS_KEY.search(text):
         raise InputError(f"{path} has an unknown setting: a key of more than 100 parts")
     try:

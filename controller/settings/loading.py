@@ -1,5 +1,6 @@
 """Settings from a file, from `--set` and from commands, all through one check."""
 
+import logging
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from controller.errors import InputError, brief, nearest
 from controller.files.text import read_toml
-from controller.files.versions import check_version
+from controller.files.versions import check_version, whole_version
 from controller.settings.bundled import find_config
 from controller.settings.model import SETTINGS_VERSION, Settings
 
@@ -24,6 +25,8 @@ def load_settings(config: str | Path, changes: Mapping[str, Any] | None = None) 
     """A path or a bundled name. A relative path in a file counts from that file's folder."""
     path = find_config(str(config))
     values = read_toml(path)
+    if not values:
+        logging.warning("%s sets nothing, so the defaults hold, and those are the simulator", path)
     check_version(values.pop("format_version", SETTINGS_VERSION), SETTINGS_VERSION, path)
     for key in _PATH_KEYS:
         table, name = key.split(".")
@@ -89,6 +92,8 @@ def fields_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, F
 
 
 def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
+    if "format_version" in values:
+        values = {**values, "format_version": whole_version(values["format_version"])}
     try:
         return model.model_validate(values)
     except ValidationError as error:
