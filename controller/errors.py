@@ -13,6 +13,10 @@ class RunError(RuntimeError):
     """A fault while running. The command line exits with 1."""
 
 
+class PluginError(RunError):
+    """A fault in a user's plug-in, which the message names."""
+
+
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A hint for a misspelt name, to follow a message."""
     choices = list(known)

@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.beamforming.problem import Problem
 from controller.beamforming.result import Certificate
-from controller.beamforming.scaled import gain, power
-from controller.beamforming.worst_case import worst_excess
+from controller.beamforming.scaled import Beams, gain, power
+from controller.beamforming.worst_case import excess_of_each
 from controller.detection.theory import detection_error
 
 # Room for rounding only.
@@ -23,12 +23,9 @@ def certify(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) -> Certif
     mi_bits = math.log2(1 + echo_gain * gain(target, w_radar) / echo_noise) / 2
     rate_bits = math.log2(1 + gain(bob, w_comm) / (gain(bob, w_radar) + problem.noise_bob))
     used = power(w_radar) + power(w_comm)
-    excess, _ = worst_excess(
-        scaled.willie,
-        scaled.error_root,
-        w_radar * math.sqrt(scaled.cover / problem.power),
-        w_comm * math.sqrt(1 / problem.power),
-    )
+    to_unit = math.sqrt(1 / problem.power)
+    excesses = excess_of_each(scaled, Beams(w_radar * to_unit, w_comm * to_unit))
+    excess = max(excesses)
     floor_bits = getattr(problem, problem.floor_key)
     floor_reached_bits = mi_bits if problem.objective == "rate" else rate_bits
     return Certificate(
@@ -43,5 +40,27 @@ def certify(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) -> Certif
         worst_case_excess=excess,
         allowed_excess=scaled.kappa,
         worst_case_xi=detection_error(excess, problem.covertness.samples),
-        covert=excess <= scaled.kappa * (1 + RELATIVE_SLACK) + NULL_EXCESS,
+        covert=excess <= most_excess(scaled.kappa),
+        binding_listener=problem.listener_names[excesses.index(excess)],
+        listener_excess=dict(zip(problem.listener_names, excesses, strict=True)),
     )
+
+
+def most_excess(kappa: float) -> float:
+    return kappa * (1 + RELATIVE_SLACK) + NULL_EXCESS
+
+
+def broken_demand(proof: Certificate, protects: bool) -> str | None:
+    """What the weights fail in, or None if they may leave."""
+    if not proof.power_ok:
+        return f"their power is {proof.power:.13g}, above the budget of {proof.power_limit:.13g}"
+    if not proof.floor_ok:
+        return (
+            f"they reach {proof.floor_reached_bits:.10g} of the floor's {proof.floor_bits:g} bits"
+        )
+    if protects and not proof.covert:
+        return (
+            f"the worst excess at {proof.binding_listener} is {proof.worst_case_excess:.13g}, "
+            f"above the allowed {proof.allowed_excess:.13g}"
+        )
+    return None

@@ -14,11 +14,29 @@ class Design:
     takes_error_set: bool = True
     protects: bool = True  # whether the certificate demands covertness
     slow: bool = False  # whether the loop pauses the transmitter while it solves
+    takes_listeners: bool = False  # beside Willie, or a Willie with several antennas
 
 
 DESIGNS = {
-    "optimal": Design(optimal.solve),
+    "optimal": Design(optimal.solve, takes_listeners=True),
     "sdr": Design(sdr.solve, slow=True),
-    "zf": Design(zero_forcing.solve, takes_error_set=False),
-    "unprotected": Design(closed_form.unprotected, protects=False),
+    "zf": Design(zero_forcing.solve, takes_error_set=False, takes_listeners=True),
+    "unprotected": Design(closed_form.unprotected, protects=False, takes_listeners=True),
 }
+
+
+def refusal_of_listeners(method: str) -> str | None:
+    """Why this design cannot go with several listening antennas, or None if it can."""
+    if DESIGNS[method].takes_listeners:
+        return None
+    return (
+        f"method {method} cannot take listeners, or a Willie with several antennas; "
+        "use optimal or zf"
+    )
+
+
+def antenna_shortage(method: str, antennas: int, listening_antennas: int) -> str | None:
+    """Says so if the data beam cannot null all who listen, where more than one antenna does."""
+    if listening_antennas < 2 or not DESIGNS[method].protects:
+        return None
+    return closed_form.shortage(antennas, listening_antennas, also_target=method == "zf")

@@ -1,14 +1,22 @@
 """A design problem as the user states it, checked once on the way in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from controller.beamforming.designs import DESIGNS
+from controller.beamforming.designs import DESIGNS, refusal_of_listeners
 from controller.beamforming.fields import build, choice, complex_array, number, positive
+from controller.beamforming.listeners import (
+    WILLIE,
+    CsiError,
+    Listener,
+    channel_rows,
+    checked_listeners,
+    noises,
+)
 from controller.beamforming.scaled import Scaled
 from controller.detection.theory import CRITERIA, allowed_excess
 from controller.detection.wardens import WARDENS
@@ -50,34 +58,9 @@ class Covertness:
         return allowed_excess(self.criterion, self.epsilon or 0.0, self.samples)
 
 
-@dataclass(frozen=True, eq=False)
-class CsiError:
-    """Willie's channel is h_willie + Δ, for any Δ with ΔᴴCΔ ≤ v. Without C the set is a ball."""
-
-    v: float
-    C: np.ndarray | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "v", number(self.v, "csi_error.v", 0))
-        if self.C is not None:
-            object.__setattr__(self, "C", complex_array(self.C, "csi_error.C", 2))
-
-    def _root(self, antennas: int) -> np.ndarray | float:
-        """L such that Δ = L·u with ‖u‖ ≤ 1; a number for a ball."""
-        if self.C is None:
-            return self.v**0.5
-        if self.C.shape != (antennas, antennas):
-            raise InputError(f"csi_error.C must be {antennas} by {antennas}, not {self.C.shape}")
-        if np.abs(self.C - self.C.conj().T).max() > 1e-6 * np.abs(self.C).max():
-            raise InputError("csi_error.C must be Hermitian and positive definite")
-        values, axes = np.linalg.eigh(self.C)
-        if values[0] <= 1e-14 * abs(values[-1]):
-            raise InputError(
-                f"csi_error.C is not positive definite: its least eigenvalue is {values[0]:.3g}"
-            )
-        if values[-1] - values[0] <= 1e-12 * values[0]:
-            return float(self.v / values[0]) ** 0.5
-        return (axes * np.sqrt(self.v / values)) @ axes.conj().T if self.v else 0.0
+def floor_sinr(objective: str, floor_bits: float) -> float:
+    # 100 bits is far out of any SNR's reach, and still short of overflow.
+    return 2 ** (min(floor_bits, 100) * (2 if objective == "rate" else 1)) - 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,7 +68,8 @@ class Problem:
     """Beams w_radar and w_comm are wanted for receivers that get y = hᴴx + z.
 
     Each channel has one entry per antenna. The power and the noises are linear, in any one unit.
-    `covertness` and `csi_error` may be given as mappings.
+    A Willie with several antennas has a row of `h_willie` for each, and may have a noise for each.
+    `covertness`, `csi_error` and each of the `listeners` beside him may be given as mappings.
     """
 
     h_target: np.ndarray
@@ -103,6 +87,7 @@ class Problem:
     method: str = "optimal"
     csi_error: CsiError | None = None
     name: str | None = None
+    listeners: Sequence[Listener] = ()
     _scaled: Scaled = field(init=False, repr=False)
 
     @classmethod
@@ -112,10 +97,13 @@ class Problem:
 
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
-        for key in ("h_target", "h_bob", "h_willie"):
+        for key in ("h_target", "h_bob"):
             store(key, complex_array(getattr(self, key), key, 1))
-        for key in ("power", "noise_radar", "noise_bob", "noise_willie"):
+        store("h_willie", channel_rows(self.h_willie, "h_willie", len(self.h_target)))
+        for key in ("power", "noise_radar", "noise_bob"):
             store(key, positive(getattr(self, key), key))
+        rows = len(np.atleast_2d(self.h_willie))
+        store("noise_willie", noises(self.noise_willie, "noise_willie", rows))
         for key in ("min_mi_bits", "min_rate_bits"):
             if getattr(self, key) is not None:
                 store(key, number(getattr(self, key), key, 0))
@@ -128,6 +116,9 @@ class Problem:
         if not isinstance(self.name, str | None):
             raise InputError(f"name must be text, not {brief(self.name)}")
         self._check_sizes()
+        store("listeners", checked_listeners(self.listeners, len(self.h_target)))
+        if (self.listeners or rows > 1) and (refusal := refusal_of_listeners(self.method)):
+            raise InputError(refusal)
         self._check_error_set()
         with np.errstate(over="ignore", invalid="ignore"):
             store("_scaled", self._scale())
@@ -137,18 +128,23 @@ class Problem:
         """The name of the floor that the objective is held to."""
         return "min_mi_bits" if self.objective == "rate" else "min_rate_bits"
 
+    @property
+    def listener_names(self) -> list[str]:
+        return [WILLIE, *(str(listener.name) for listener in self.listeners)]
+
     def _check_sizes(self) -> None:
         antennas = len(self.h_target)
         if not 1 <= antennas <= MAX_ANTENNAS:
             raise InputError(f"h_target has {antennas} antennas; the range is 1 to {MAX_ANTENNAS}")
         for key in ("h_bob", "h_willie"):
-            if (length := len(getattr(self, key))) != antennas:
+            if (length := getattr(self, key).shape[-1]) != antennas:
                 raise InputError(f"{key} has {length} entries, but h_target has {antennas}")
         if getattr(self, self.floor_key) is None:
             raise InputError(f"{self.floor_key} is missing: objective {self.objective} needs it")
 
     def _check_error_set(self) -> None:
-        if self.csi_error is None or self.csi_error.v == 0:
+        errors = [self.csi_error, *(listener.csi_error for listener in self.listeners)]
+        if not any(error and error.v for error in errors):
             return
         if self.covertness.criterion == "perfect":
             raise InputError(
@@ -160,32 +156,38 @@ class Problem:
 
     def _scale(self) -> Scaled:
         echo_gain = np.abs(self.alpha) ** 2 * np.vdot(self.h_target, self.h_target).real
-        to_willie = (self.power / self.noise_willie) ** 0.5
-        root = self.csi_error._root(len(self.h_willie)) if self.csi_error else 0.0
-        # Far out of any SNR's reach, and still short of overflow.
-        floor_bits = min(getattr(self, self.floor_key), 100)
+        rows = np.atleast_2d(self.h_willie)
+        noise = np.full(len(rows), self.noise_willie)
+        to_willie = (self.power / float(noise[0])) ** 0.5
+        root = self.csi_error._roots(*rows.shape)[0] if self.csi_error else 0.0
+        everyone = []
+        if self.listeners or len(rows) > 1:
+            everyone = [Listener(rows, noise, self.csi_error), *self.listeners]
         scaled = Scaled(
             target=self.h_target * (echo_gain * self.power / self.noise_radar) ** 0.5,
             bob=self.h_bob * (self.power / self.noise_bob) ** 0.5,
-            willie=self.h_willie * to_willie,
+            willie=rows[0] * to_willie,
             error_root=root * to_willie,
             kappa=self.covertness.allowed_excess,
             cover=WARDENS[self.covertness.warden].cover,
             objective=self.objective,
-            floor_sinr=2 ** (floor_bits * (2 if self.objective == "rate" else 1)) - 1,
+            floor_sinr=floor_sinr(self.objective, getattr(self, self.floor_key)),
+            listeners=tuple(listener._scaled(self.power) for listener in everyone),
         )
-        for key, gains in (
-            ("h_target", scaled.target),
-            ("h_bob", scaled.bob),
-            ("h_willie", scaled.willie),
-            ("csi_error", scaled.error_root),
-        ):
+        checked: dict[str, Any] = {"h_target": scaled.target, "h_bob": scaled.bob}
+        checked |= {"h_willie": scaled.willie, "csi_error": scaled.error_root}
+        for index, (h, roots) in enumerate(scaled.listeners):
+            prefix = f"listeners[{index - 1}]." if index else ""
+            checked[f"{prefix}h" if index else "h_willie"] = h
+            checked[f"{prefix}csi_error"] = 0.0 if roots is None else np.abs(roots).max()
+        for key, gains in checked.items():
             if not np.vdot(gains, gains).real <= 10 ** (MAX_SNR_DB / 10):
                 raise InputError(
                     f"{key} with this power and noise gives an SNR above {MAX_SNR_DB} dB; "
                     "check that power and noise share one linear unit"
                 )
-        if len(self.h_bob) > MAX_ELLIPSOID_ANTENNAS and scaled.reduced()[0] is None:
+        spanned = len(scaled.listening_rows) + 2
+        if len(self.h_bob) > max(MAX_ELLIPSOID_ANTENNAS, spanned) and scaled.reduced()[0] is None:
             raise InputError(
                 f"csi_error.C: a general ellipsoid is limited to {MAX_ELLIPSOID_ANTENNAS} antennas;"
                 f" a ball, or C = a·I + b·ĥĥᴴ, goes up to {MAX_ANTENNAS}"

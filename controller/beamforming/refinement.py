@@ -14,6 +14,8 @@ _MARGIN = 1e-7  # lands just inside the constraints, so that the repair has litt
 
 def refine(problem: Scaled, start: Beams) -> Beams | None:
     """A feasible local optimum, by sequential quadratic programming on the exact worst case."""
+    if problem.listeners:
+        return None
     from scipy.optimize import minimize
 
     # Each beam in units of its own size: the data beam can be a thousandth of the radar's.

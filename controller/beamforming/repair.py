@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from controller.beamforming.closed_form import outside
+from controller.beamforming.joint_bound import PRECISION
 from controller.beamforming.scaled import Beams, Scaled, gain, power, unit
-from controller.beamforming.worst_case import worst_excess
+from controller.beamforming.worst_case import excess_of_each
 
 # Keeps repaired weights inside κ whichever way a checker rounds.
 _INSIDE = 1 - 1e-9
@@ -16,22 +18,20 @@ _NUDGES = (0.0, *np.logspace(-7, 0, 15))
 def repair(problem: Scaled, beams: Beams) -> Beams | None:
     """Feasible beams near these, or None."""
     radar, comm = beams
-    to_willie = unit(problem.willie)
+    to_willie, nulled = unit(problem.willie), outside(comm, problem.listening_rows)
     if problem.kappa == 0:
-        for _ in range(2):
-            comm = comm - to_willie * np.vdot(to_willie, comm)
-        return _meet_floor(problem, Beams(radar, comm), 1.0)
+        return _meet_floor(problem, Beams(radar, nulled), 1.0)
     if problem.objective == "rate":
         return _trim_data_beam(problem, beams)
 
     # Bob's floor forbids trimming, so turn the data beam from Willie and the radar beam to him.
-    leak = to_willie * np.vdot(to_willie, comm)
+    leak = comm - nulled
     cover = to_willie * np.exp(1j * np.angle(np.vdot(to_willie, radar))) * problem.cover
     for nudge in _NUDGES:
         turned = Beams(radar + nudge * cover, comm - nudge * leak)
         for budget in (1.0, min(1.0, (power(radar) + power(comm)) * (1 - nudge))):
             candidate = _meet_floor(problem, turned, budget)
-            if candidate and excess_of(problem, candidate) <= problem.kappa * _INSIDE:
+            if candidate and excess_of(problem, candidate) <= _aim(problem):
                 return candidate
     return None
 
@@ -41,8 +41,12 @@ def best_of(problem: Scaled, candidates: Iterable[Beams | None]) -> Beams | None
 
 
 def excess_of(problem: Scaled, beams: Beams) -> float:
-    cover_beam = beams.radar * math.sqrt(problem.cover)
-    return worst_excess(problem.willie, problem.error_root, cover_beam, beams.comm)[0]
+    return max(excess_of_each(problem, beams))
+
+
+def _aim(problem: Scaled) -> float:
+    """The excess to repair to. The bound for several antennas is only so precise."""
+    return problem.kappa * (1 - 10 * PRECISION if problem.listeners else _INSIDE)
 
 
 def principal_beams(covariances: np.ndarray) -> Beams:
@@ -70,7 +74,7 @@ def _trim_data_beam(problem: Scaled, beams: Beams) -> Beams | None:
         if candidate is None:
             continue
         radar, comm = candidate
-        trim = problem.kappa * _INSIDE / max(excess_of(problem, candidate), 1e-300)
+        trim = _aim(problem) / max(excess_of(problem, candidate), 1e-300)
         if problem.floor_sinr and candidate is as_given:
             room = gain(problem.target, radar) / problem.floor_sinr - 1
             trim = min(trim, room / max(gain(problem.target, comm), 1e-300))

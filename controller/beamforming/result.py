@@ -23,6 +23,8 @@ class Certificate(NamedTuple):
     allowed_excess: float
     worst_case_xi: float
     covert: bool
+    binding_listener: str = "willie"  # whose worst excess is the greatest
+    listener_excess: dict[str, float] | None = None  # each one's worst excess, by name
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Result:
     """`status` is optimal, feasible (a gap to the bound remains), infeasible or failed.
 
     The last two have a `reason` and no weights. `failed` means that the solver found neither
-    weights nor a proof that none exist.
+    weights nor a proof that none exist. `bound_bits` is None for a design that proves no bound.
     """
 
     status: str
@@ -44,6 +46,7 @@ class Result:
     worst_case_xi: float | None = None
     highest_floor_bits: float | None = None
     certificate: Certificate | None = None
+    warning: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, in which a complex number is [re, im]."""

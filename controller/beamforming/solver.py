@@ -10,23 +10,31 @@ from controller.beamforming.certificate import (
     FLOOR_SLACK_BITS,
     NULL_EXCESS,
     RELATIVE_SLACK,
+    broken_demand,
     certify,
 )
-from controller.beamforming.designs import DESIGNS
+from controller.beamforming.designs import DESIGNS, antenna_shortage
 from controller.beamforming.problem import Problem
 from controller.beamforming.result import BatchResult, Result
 from controller.beamforming.scaled import Infeasible, SolverFailure
 from controller.errors import InputError, RunError
 
 OPTIMAL_GAP_BITS = 1e-4
-_BITS_PER_LOG2 = {"rate": 1.0, "mi": 0.5}
+BITS_PER_LOG2 = {"rate": 1.0, "mi": 0.5}
 
 
 def solve(problem: Problem) -> Result:
     """The best beams that the problem's method finds, with their certificate."""
+    result = _certified(problem)
+    listening = len(problem._scaled.listening_rows)
+    short = antenna_shortage(problem.method, len(problem.h_bob), listening)
+    return replace(result, warning=short) if short and short != result.reason else result
+
+
+def _certified(problem: Problem) -> Result:
     design = DESIGNS[problem.method]
     try:
-        beams, bound_sinr = design.solve(problem._scaled)
+        beams, bound_sinr = design.solve(replace(problem._scaled, stated=problem))
     except Infeasible as proof:
         return _infeasible(problem, proof)
     except (SolverFailure, np.linalg.LinAlgError) as failure:
@@ -35,10 +43,11 @@ def solve(problem: Problem) -> Result:
     amplitude = math.sqrt(problem.power)
     w_radar, w_comm = beams.radar * amplitude, beams.comm * amplitude
     checked = certify(problem, w_radar, w_comm)
-    if not (checked.power_ok and checked.floor_ok and (checked.covert or not design.protects)):
-        return Result("failed", problem.name, "the solver's weights failed the certificate")
+    if broken := broken_demand(checked, design.protects):
+        reason = f"the weights of design {problem.method} failed the certificate: {broken}"
+        return Result("failed", problem.name, reason)
     reached_bits = checked.rate_bits if problem.objective == "rate" else checked.mi_bits
-    bound_bits = max(reached_bits, _BITS_PER_LOG2[problem.objective] * math.log2(1 + bound_sinr))
+    bound_bits = max(reached_bits, BITS_PER_LOG2[problem.objective] * math.log2(1 + bound_sinr))
     return Result(
         "optimal" if bound_bits - reached_bits <= OPTIMAL_GAP_BITS else "feasible",
         problem.name,
@@ -46,7 +55,7 @@ def solve(problem: Problem) -> Result:
         w_comm=w_comm,
         mi_bits=checked.mi_bits,
         rate_bits=checked.rate_bits,
-        bound_bits=bound_bits,
+        bound_bits=bound_bits if math.isfinite(bound_bits) else None,
         worst_case_xi=checked.worst_case_xi,
         certificate=checked,
     )
@@ -58,7 +67,7 @@ def _infeasible(problem: Problem, proof: Infeasible) -> Result:
     floored = "mi" if problem.objective == "rate" else "rate"
     # Rounded down, so that the floor named here can really be asked for.
     highest_bits = (
-        math.floor(_BITS_PER_LOG2[floored] * math.log2(1 + proof.highest_sinr) * 1e4) / 1e4
+        math.floor(BITS_PER_LOG2[floored] * math.log2(1 + proof.highest_sinr) * 1e4) / 1e4
     )
     reason = (
         f"{problem.floor_key} = {getattr(problem, problem.floor_key):g} cannot be met {proof}; "
@@ -73,6 +82,8 @@ def solve_perfect_batch(
     """`problem` under the perfect criterion, for channels (draws, antennas) all at once."""
     if problem.covertness.criterion != "perfect" or problem.method != "optimal":
         raise InputError("a batch needs covertness.criterion perfect and method optimal")
+    if problem._scaled.listeners:
+        raise InputError("a batch takes no listeners, and a Willie with one antenna")
     given = {"h_target": problem.h_target if h_target is None else h_target}
     given |= {"h_bob": h_bob, "h_willie": h_willie}
     for key, channels in given.items():
