@@ -99,6 +99,12 @@ class SimSettings(Section):
     trace_antennas: list[NonNegativeInt] | None = Field(
         None, description="Which of its antennas make the array; else all."
     )
+    trace_centre_hz: float | None = Field(
+        None, description="The value of its `f_hz` that lies at the carrier; else guessed."
+    )
+    trace_drop_junk: bool = Field(
+        True, description="Drop its bins that are unlike the rest, and snapshots of zeros."
+    )
     change_at_cycle: int | None = Field(None, ge=1, description="When a sudden change happens.")
     change: Literal["move", "phase_jump"] = Field(
         "move", description="Willie moves, or the last chain's phase jumps by 60°."

@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import importlib
+import itertools
 import os
 import subprocess
 import sys
@@ -9,9 +10,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from typer.testing import CliRunner
+
+from controller.cli.app import app
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "controller"]
+_REFERENCES = itertools.count()
 
 
 def covertbeam(*arguments, cwd=None, timeout=120):
@@ -19,6 +24,13 @@ def covertbeam(*arguments, cwd=None, timeout=120):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], cwd=cwd, timeout=timeout, capture_output=True, text=True
     )
+
+
+def invoke(*arguments):
+    """Run a command in this process. Bad input raises InputError, and warnings go to `caplog`."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
 
 
 def public_data(name):
@@ -53,17 +65,43 @@ def assert_refused(result, *words):
         assert word in result.stderr
 
 
-def write_mat73(path, **arrays):
-    """A MATLAB v7.3 file: HDF5 behind a 512-byte header, axes reversed, complex as records."""
+def write_mat73(path, **variables):
+    """A MATLAB v7.3 file: HDF5 behind a 512-byte header, axes reversed, complex as records.
+
+    A dict is a struct, a list is a cell array, and a tuple of dicts is an array of structs.
+    """
     with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in arrays.items():
-            if isinstance(value, str):
-                file[name] = np.array([[ord(letter)] for letter in value], "<u2")
-                file[name].attrs["MATLAB_class"] = np.bytes_("char")
-                continue
-            value = np.ascontiguousarray(np.atleast_2d(value).T)
-            if np.iscomplexobj(value):
-                value = value.astype(complex).view([("real", "<f8"), ("imag", "<f8")])
-            file[name] = value
+        for name, value in variables.items():
+            _write_variable(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def _write_variable(group, name, value):
+    def references(items):
+        store = group.file.require_group("#refs#")
+        refs = [[_write_variable(store, f"r{next(_REFERENCES)}", item).ref] for item in items]
+        return np.array(refs, h5py.ref_dtype)
+
+    if isinstance(value, dict):
+        kind, struct = "struct", group.create_group(name)
+        for field, item in value.items():
+            _write_variable(struct, field, item)
+    elif isinstance(value, tuple):
+        kind, struct = "struct", group.create_group(name)
+        for field in value[0]:
+            struct[field] = references([item[field] for item in value])
+    elif isinstance(value, list):
+        kind, group[name] = "cell", references(value)
+    elif isinstance(value, str):
+        kind, group[name] = "char", np.array([[ord(letter)] for letter in value], "<u2")
+    elif not np.size(value):
+        kind, group[name] = "double", np.zeros(2, "<u8")
+        group[name].attrs["MATLAB_empty"] = np.uint8(1)
+    else:
+        value = np.ascontiguousarray(np.atleast_2d(value).T)
+        if np.iscomplexobj(value):
+            value = value.astype(complex).view([("real", "<f8"), ("imag", "<f8")])
+        kind, group[name] = "double", value
+    group[name].attrs["MATLAB_class"] = np.bytes_(kind)
+    return group[name]

@@ -1,6 +1,5 @@
 """The measured channels that some settings name: the one way in for runs, emulators and sweeps."""
 
-import logging
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
@@ -9,10 +8,12 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.files.arrays import reading
-from controller.files.traces import Measured, Receiver, Wanted, load_trace
+from controller.files.traces.loading import load_trace
+from controller.files.traces.model import Measured, Receiver, Wanted
 from controller.settings.model import Settings
-from controller.waveform.layout import OCCUPIED_FRACTION
+from controller.waveform.layout import MAX_ANTENNAS, OCCUPIED_FRACTION
 from sim.channels import Trace
+from sim.settings import MAX_ANTENNAS as MAX_DESIGN_ANTENNAS
 
 
 def trace_for(settings: Settings) -> Trace | None:
@@ -30,21 +31,21 @@ def announce_trace(
 ) -> None:
     """Says what was read, and logs its warnings. `whole_band=False` goes with `snapshots_for`."""
     if settings.sim.trace and settings.radio.backend == "sim":
-        remarks = _measured(settings, whole_band).remarks
-        for note in remarks.notes:
-            say(note)
-        for warning in remarks.warnings:
-            logging.warning("%s", warning)
+        _measured(settings, whole_band).remarks.tell(say)
 
 
 def _measured(settings: Settings, whole_band: bool) -> Measured:
     sim, path = settings.sim, Path(settings.sim.trace or "")
     wanted = Wanted(
         receivers=_receivers(settings),
-        edge_hz=settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2 if whole_band else 0.0,
+        edge_hz=settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2,
+        whole_band=whole_band,
+        most_antennas=MAX_ANTENNAS if whole_band else MAX_DESIGN_ANTENNAS,
         axes=sim.trace_axes,
         variable=sim.trace_variable,
         antennas=None if sim.trace_antennas is None else tuple(sim.trace_antennas),
+        centre_hz=sim.trace_centre_hz,
+        drop_junk=sim.trace_drop_junk,
     )
     with reading(path):
         status = path.stat()

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from controller.errors import InputError, brief, nearest
+from controller.files.complex_numbers import numbers_from
 
 T = TypeVar("T")
 
@@ -31,7 +32,7 @@ def build(kind: type[T], values: Any, name: str = "") -> T:
 
 
 def number(value: Any, name: str, low: float, high: float = math.inf) -> float:
-    if isinstance(value, np.ndarray) and value.size == 1:
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     is_real = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_real and -1e300 < value < 1e300):
@@ -57,13 +58,11 @@ def choice(value: Any, name: str, known: Collection[str]) -> str:
 
 
 def complex_array(value: Any, name: str, dimensions: int) -> np.ndarray:
-    """A read-only complex copy, from an array or from nested lists of numbers or [re, im]."""
+    """A read-only complex copy, from an array or nested lists of numbers, text or [re, im]."""
     try:
-        array = np.array(value)
-    except ValueError:
-        raise InputError(f"{name} has entries of different lengths") from None
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"{name} must hold numbers or [re, im] pairs")
+        array = numbers_from(value)
+    except ValueError as error:
+        raise InputError(f"{name} {error}") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity")
     matlab_row = isinstance(value, np.ndarray) and array.shape == (1, 2)

@@ -1,5 +1,6 @@
 """Least-squares channels from pilots: one gain for each path, or a short filter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
-from controller.captures.search import find_pilots
+from controller.captures.search import find_pilots, scan
 from controller.captures.source import Source
 from controller.errors import InputError
+from controller.files.catalogue import listed
 from controller.formatting import decibels
 
 MAX_PILOT_VALUES = 1 << 22
@@ -18,6 +20,8 @@ _MAX_TAPS = 256
 _MAX_UNKNOWNS = 2048
 _CHECK_TAPS = 16
 _POOR_FIT_DB = -10.0
+# A radio's own image of a signal lies well under this share of it.
+_MOST_IMAGE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Estimate:
     residual_db: float
     offset_cycles_per_sample: float
     warnings: list[str]
+    starts: list[int]  # of every sounding in the capture
 
 
 class _Model:
@@ -60,50 +65,108 @@ class _Model:
         return self.residual(samples) * len(self.rows) / max(len(self.rows) - self.rank, 1)
 
 
-def estimate(capture: Source, known: Source, fft_size: int | None) -> Estimate:
-    if max(known.channels, capture.channels) * known.length > MAX_PILOT_VALUES:
+class Fitter:
+    """Fits one set of pilots to windows of their own length."""
+
+    def __init__(self, known: Source, fft_size: int | None) -> None:
+        self.pilots = pilots = known.read(0, known.length)
+        if not pilots.any(axis=1).all():
+            raise InputError(f"stream {pilots.any(axis=1).argmin()} of {known.name} is all zero")
+        if fft_size and known.length < fft_size:
+            raise InputError(
+                f"--fft-size {fft_size} is more than the pilots' {known.length} samples"
+            )
+        self.model = _model(pilots, fft_size // 2 if fft_size else 1)
+        if self.model.rank < known.channels:
+            raise InputError(
+                f"the streams of {known.name} cannot be told apart: one is a mix of others"
+            )
+        self._is_flat = not fft_size
+        if fft_size:
+            turns = np.outer(self.model.delays, fft.fftfreq(fft_size))
+            used = np.array([_used_bins(stream, fft_size) for stream in pilots])
+            self._responses, self._used = np.exp(-2j * np.pi * turns), used[:, None]
+
+    def steadied(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
+        """Without their frequency offset, and that offset."""
+        offset = _frequency_offset(samples, self.pilots, self.model)
+        return _shifted(samples, offset), offset
+
+    def gains(self, samples: np.ndarray) -> np.ndarray:
+        taps = self.model.taps(samples)
+        return taps[..., 0] if self._is_flat else taps @ self._responses * self._used
+
+    def warnings(self, samples: np.ndarray) -> list[str]:
+        residual_db, warnings = decibels(self.model.residual(samples)), []
+        finer = _model(self.pilots, _CHECK_TAPS) if self._is_flat else self.model
+        left = finer.unbiased_residual(samples)
+        if 2 * left < self.model.unbiased_residual(samples) > 1e-6:
+            warnings.append(
+                f"a flat channel does not fit: it leaves {residual_db:.1f} dB of the power, "
+                f"where a frequency-selective one leaves {decibels(left):.1f} dB; use --fft-size"
+            )
+        elif residual_db > _POOR_FIT_DB:
+            warnings.append(
+                f"the fit is poor: it leaves {residual_db:.1f} dB of the power, as noise, "
+                "interference or paths too long for the model"
+            )
+        each = np.array([finer.unbiased_residual(antenna[None]) for antenna in samples])
+        if each.min() < 0.1 and len(deaf := np.flatnonzero(each > 0.9)):
+            warnings.append(
+                f"the pilots are clear on some antennas, but not on {listed(deaf.astype(str))}; "
+                "those are dead, or out of step through a header or a later start"
+            )
+        return warnings
+
+
+def estimate(
+    capture: Source, known: Source, fft_size: int | None, max_offset: float | None = None
+) -> Estimate:
+    span = known.length
+    if max(known.channels, capture.channels) * span > MAX_PILOT_VALUES:
         raise InputError(
             f"the pilots are too long: the limit on samples times channels is {MAX_PILOT_VALUES:,}"
         )
-    pilots = known.read(0, known.length)
-    if not pilots.any(axis=1).all():
-        raise InputError(f"stream {pilots.any(axis=1).argmin()} of {known.name} is all zero")
-    most_taps = min(
-        _MAX_TAPS,
-        known.length // (2 * known.channels + 1),
-        min(_MAX_UNKNOWNS, _MAX_FIT_VALUES // known.length) // known.channels,
+    fitter = Fitter(known, fft_size)
+    matches = find_pilots(capture, fitter.pilots, max_offset)
+    samples, offset = fitter.steadied(capture.read(matches.chosen, span))
+    if abs(offset) * span > 0.25 and capture.length >= 2 * span:
+        # The offset has weakened every match, and may have hidden some soundings.
+        again = scan(capture, _shifted(fitter.pilots, -offset))
+        if len(again.starts) >= len(matches.starts):
+            matches = again
+            samples, offset = fitter.steadied(capture.read(matches.chosen, span))
+    return Estimate(
+        matches.chosen,
+        fitter.gains(samples),
+        decibels(fitter.model.residual(samples)),
+        offset,
+        fitter.warnings(samples),
+        matches.starts.tolist(),
     )
-    if fft_size and known.length < fft_size:
-        raise InputError(f"--fft-size {fft_size} is more than the pilots' {known.length} samples")
-    model = _Model(pilots, max(1, min(most_taps, fft_size // 2)) if fft_size else 1)
-    if model.rank < known.channels:
-        raise InputError(
-            f"the streams of {known.name} cannot be told apart: one is a mix of others"
-        )
 
-    start = find_pilots(capture, pilots)
-    samples = capture.read(start, known.length)
-    offset = _frequency_offset(samples, pilots, model)
-    samples = _shifted(samples, offset)
-    taps, residual = model.taps(samples), model.residual(samples)
-    warnings = []
-    if fft_size:
-        response = taps @ np.exp(-2j * np.pi * np.outer(model.delays, fft.fftfreq(fft_size)))
-        h = response * np.array([_used_bins(stream, fft_size) for stream in pilots])[:, None]
-    else:
-        h = taps[..., 0]
-        finer = _Model(pilots, max(1, min(most_taps, _CHECK_TAPS))).unbiased_residual(samples)
-        if 2 * finer < model.unbiased_residual(samples) > 1e-6:
-            warnings.append(
-                f"a flat channel does not fit: it leaves {decibels(residual):.1f} dB of the power, "
-                f"where a frequency-selective one leaves {decibels(finer):.1f} dB; use --fft-size"
-            )
-    if not warnings and decibels(residual) > _POOR_FIT_DB:
-        warnings.append(
-            f"the fit is poor: it leaves {decibels(residual):.1f} dB of the power, as noise, "
-            "interference or paths too long for the model"
-        )
-    return Estimate(start, h, decibels(residual), offset, warnings)
+
+def image_of(capture: Source, known: Source, found: Estimate) -> bool | None:
+    """Whether the pilots' conjugate explains what they do not. None where the two are the same."""
+    samples = capture.read(found.start, known.length)
+    pilots = _shifted(known.read(0, known.length), -found.offset_cycles_per_sample)
+    both = np.vstack([pilots, pilots.conj()])
+    if _Model(both, 1).rank == len(pilots):
+        return None
+    wide = _model(both, _CHECK_TAPS)
+    plain = _Model(pilots, len(wide.delays))
+    by_chance = (
+        (2 * (wide.rank - plain.rank) + 8) * wide.unbiased_residual(samples) / len(wide.rows)
+    )
+    left = plain.residual(samples)
+    return left - wide.residual(samples) > _MOST_IMAGE * (1 - left) + by_chance
+
+
+def _model(pilots: np.ndarray, taps: int) -> _Model:
+    """With that many taps, or as many as the pilots can tell and memory can hold."""
+    streams, span = pilots.shape
+    affordable = min(_MAX_UNKNOWNS, _MAX_FIT_VALUES // span) // streams
+    return _Model(pilots, max(1, min(taps, _MAX_TAPS, span // (2 * streams + 1), affordable)))
 
 
 def _shifted(samples: np.ndarray, offset: float) -> np.ndarray:
@@ -111,7 +174,7 @@ def _shifted(samples: np.ndarray, offset: float) -> np.ndarray:
 
 
 def _frequency_offset(samples: np.ndarray, pilots: np.ndarray, model: _Model) -> float:
-    """In cycles a sample; 0 unless taking it out improves the fit by a decibel."""
+    """In cycles a sample; 0 unless taking it out clearly improves the fit."""
     length = samples.shape[1]
     strength = np.zeros(size := fft.next_fast_len(2 * length))
     for stream in pilots:
@@ -122,7 +185,11 @@ def _frequency_offset(samples: np.ndarray, pilots: np.ndarray, model: _Model) ->
         bounds=(-0.6, 0.6),
         method="bounded",
     )
-    worth_it = found.fun < 0.8 * model.residual(samples) > 1e-9
+    before = model.residual(samples)
+    # Under noise the residual hardly moves, so there it is what the pilots explain that counts.
+    by_chance = (2 * math.log(size) + 6) * found.fun / length
+    explains_more = before - found.fun > max(0.2 * (1 - found.fun), by_chance)
+    worth_it = found.fun < 0.8 * before > 1e-9 or explains_more
     return float(coarse + found.x / length) if worth_it else 0.0
 
 
@@ -130,11 +197,13 @@ def _used_bins(stream: np.ndarray, size: int) -> np.ndarray:
     """Where a stream has power. OFDM's empty bins show only in windows that match a symbol."""
     first = max(0, min(int(np.flatnonzero(stream)[0]), len(stream) - size))
     windows = sliding_window_view(stream[first:], size)[
-        : min(8 * size, _MAX_FIT_VALUES // 4 // size)
+        : min(32 * size, _MAX_FIT_VALUES // 4 // size)
     ]
     powers = np.abs(fft.fft(windows)) ** 2
     powers = powers[powers.mean(axis=1) >= 0.5 * powers.mean(axis=1).max()]
     empty = powers < 1e-5 * powers.mean(axis=1, keepdims=True)
+    # Random QPSK cancels in a bin now and then, but only a guard is weak in the other windows too.
+    empty &= powers.mean(axis=0) < 0.5 * powers.mean()
     counts = empty.sum(axis=1)
     if counts.max() >= max(2, size // 32):
         return ~empty[counts > 0.75 * counts.max()].all(axis=0)

@@ -6,10 +6,10 @@ are conjugated.
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from controller.captures.fitting import Estimate
 from controller.errors import InputError
 from controller.estimation.echo import plane_wave
 from controller.files.documents import replacing, write_json
@@ -17,29 +17,34 @@ from controller.files.pairs import to_pairs
 from controller.settings.model import Settings
 
 
-def save_trace(path: Path, estimate: Estimate, sample_rate_hz: float) -> None:
-    arrays = {"h": estimate.h.conj()[None]}
-    if estimate.h.ndim == 3:
-        bins = _common_bins(estimate)
-        f_hz = np.fft.fftfreq(estimate.h.shape[2], 1 / sample_rate_hz)[bins]
+def save_trace(path: Path, h: np.ndarray, sample_rate_hz: float, t: np.ndarray | None) -> None:
+    """`h` is `Estimate.h` for each sounding, and `t` their times in seconds."""
+    arrays = {"h": h.conj()}
+    if h.ndim == 4:
+        bins = _common_bins(h)
+        f_hz = np.fft.fftfreq(h.shape[3], 1 / sample_rate_hz)[bins]
         arrays = {"h": arrays["h"][..., bins], "f_hz": f_hz}
     with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, allow_pickle=False, **arrays, **({} if t is None else {"t": t}))
 
 
-def save_problem(path: Path, estimate: Estimate) -> None:
-    """Stream 0 is Bob and stream 1 Willie. The rest are the loop's defaults, to be edited."""
-    h = estimate.h.conj()
-    if len(h) < 2:
+def save_problems(path: Path, h: np.ndarray) -> None:
+    """One problem, or a list with one for each of several soundings."""
+    if h.shape[1] < 2:
         raise InputError(
             "a problem needs two streams, for Bob and Willie; save a .npz trace instead"
         )
-    if h.ndim == 3:
-        h = h[..., _common_bins(estimate)[0]]
+    flat = (h[..., _common_bins(h)[0]] if h.ndim == 4 else h).conj()
+    problems = [_problem(f"{path.stem} #{number}", each) for number, each in enumerate(flat, 1)]
+    write_json(path, problems if len(problems) > 1 else problems[0] | {"name": path.stem})
+
+
+def _problem(name: str, h: np.ndarray) -> dict[str, Any]:
+    """Stream 0 is Bob and stream 1 Willie. The rest are the loop's defaults, to be edited."""
     defaults = Settings()
     sine = math.sin(math.radians(defaults.sim.target_angle_deg))
-    problem = {
-        "name": path.stem,
+    return {
+        "name": name,
         "objective": defaults.design.objective,
         "min_mi_bits": defaults.design.min_mi_bits,
         "covertness": defaults.covertness.model_dump(include={"criterion", "epsilon", "samples"}),
@@ -52,11 +57,10 @@ def save_problem(path: Path, estimate: Estimate) -> None:
         "h_bob": to_pairs(h[0]),
         "h_willie": to_pairs(h[1]),
     }
-    write_json(path, problem)
 
 
-def _common_bins(estimate: Estimate) -> np.ndarray:
-    bins = np.flatnonzero(estimate.h.any(axis=1).all(axis=0))
+def _common_bins(h: np.ndarray) -> np.ndarray:
+    bins = np.flatnonzero(h.any(axis=(0, 2)).all(axis=0))
     if not len(bins):
         raise InputError("the streams share no subcarrier, so they make no trace; use --json")
     return bins

@@ -1,118 +1,138 @@
-"""SigMF recordings and archives."""
+"""SigMF by any of its names: a pair of files, a collection of pairs, or an archive of either."""
 
 import re
 import shutil
 import tarfile
 import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from controller.captures.source import MAX_UNPACKED_BYTES, Source, binary_source, pick
-from controller.errors import InputError, brief
-from controller.files.arrays import reading
+from controller.captures.sigmf_pairs import (
+    COLLECTION,
+    DATA,
+    META,
+    dataset_name,
+    in_any_case,
+    open_pair,
+)
+from controller.captures.source import MAX_CHANNELS, Reading, Source, side_by_side
+from controller.errors import InputError
+from controller.files.catalogue import listed, pick
+from controller.files.containers.numpy_files import MAX_UNPACKED_BYTES
 from controller.files.documents import MAX_DOCUMENT_BYTES, read_json
 from controller.files.sigmf import check_sha512, global_of
 
-_DATATYPE = re.compile(r"[cr]((f32|f64|i32|i16|u32|u16)(_le|_be)?|(i8|u8)(_le|_be)?)")
+_MAX_MEMBERS = 10_000
+_NAME = re.compile(r"\.sigmf(-meta|-data|-collection|(\.tar)?(\.(gz|xz|bz2|zip))?)$", re.IGNORECASE)
 
 
 def is_sigmf(path: Path) -> bool:
-    return ".sigmf" in path.name.lower() or (
-        not path.exists() and Path(f"{path}.sigmf-meta").exists()
-    )
+    return bool(_NAME.search(path.name)) or (not path.exists() and _meta_of(path).exists())
 
 
-def open_sigmf(path: Path, wanted: str | None, option: str, scratch: Path) -> Source:
-    """From either file of a pair, their stem, or an archive, which is unpacked in `scratch`."""
-    if path.suffix == ".sigmf-collection":
-        raise InputError(f"{path} is a collection; give one multi-channel recording")
-    if path.suffix in (".sigmf-meta", ".sigmf-data"):
-        return _open_pair(path.with_suffix(".sigmf-meta"), str(path))
-    if not path.exists() and Path(f"{path}.sigmf-meta").exists():
-        return _open_pair(Path(f"{path}.sigmf-meta"), str(path))
-    with reading(path):
-        _unpack(path, wanted, option, scratch)
+def open_sigmf(path: Path, how: Reading, stack: ExitStack) -> Source:
+    if path.suffix.lower() == COLLECTION:
+        return _open_collection(path, str(path), how, lambda name: _meta_of(path.parent / name))
+    if path.suffix.lower() in (META, DATA):
+        return open_pair(in_any_case(path.with_suffix(META)), str(path))
+    if not path.exists() and _meta_of(path).exists():
+        return open_pair(_meta_of(path), str(path))
+    scratch = Path(stack.enter_context(TemporaryDirectory(prefix="covertbeam-")))
     try:
-        return _open_pair(scratch / "recording.sigmf-meta", str(path))
+        return _open_archive(_Archive(path, scratch, stack), path, how)
     except InputError as error:
-        raise InputError(str(error).replace(str(scratch / "recording"), f"{path}: its ")) from None
+        raise InputError(str(error).replace(str(scratch / "_")[:-1], f"{path}: its ")) from None
 
 
-def _open_pair(meta_path: Path, name: str) -> Source:
-    meta = read_json(meta_path)
-    header = global_of(meta, meta_path)
+def _meta_of(stem: Path) -> Path:
+    return in_any_case(Path(f"{stem}{META}"))
 
-    def whole(values: Any, key: str, default: int = 0) -> int:
-        value = values.get(key, default) if isinstance(values, dict) else None
-        if not isinstance(value, int | float) or not 0 <= value < 2**63 or value % 1:
-            raise InputError(f"{meta_path}: {key} must be a whole number, not {brief(value)}")
-        return int(value)
 
-    if not re.match(r"v?[01](\.|$)", version := str(header.get("core:version", "1"))):
-        raise InputError(
-            f"{meta_path} has SigMF version {brief(version)}, newer than the 1.x read here"
-        )
-    if not _DATATYPE.fullmatch(datatype := str(header.get("core:datatype"))):
-        raise InputError(f"{meta_path}: core:datatype {brief(datatype)} is not a SigMF datatype")
-    captures, annotations = meta.get("captures", []), meta.get("annotations", [])
-    if not (isinstance(captures, list) and isinstance(annotations, list)):
-        raise InputError(f"{meta_path}: captures and annotations must be lists")
-    if any(whole(capture, "core:header_bytes") for capture in captures[1:]):
-        raise InputError(f"{meta_path}: headers between captures (core:header_bytes) are not read")
-
-    data = meta_path.with_suffix(".sigmf-data")
-    if "core:dataset" in header and not data.exists():
-        data = meta_path.parent / Path(str(header["core:dataset"])).name
-    offset = whole(captures[0], "core:header_bytes") if captures else 0
-    with reading(data):
-        size = max(0, data.stat().st_size - offset - whole(header, "core:trailing_bytes"))
-    rate_hz = header.get("core:sample_rate")
-    rate_hz = float(rate_hz) if isinstance(rate_hz, int | float) and 0 < rate_hz < 1e15 else None
-    channels = max(1, whole(header, "core:num_channels", 1))
-    source = binary_source(data, datatype, channels, (offset, size), False, rate_hz, name)
-    ends = (
-        whole(a, "core:sample_start") + whole(a, "core:sample_count")
-        for a in captures + annotations
+def _open_collection(path: Path, name: str, how: Reading, meta_of: Callable[[str], Path]) -> Source:
+    """Its streams are the antennas, in the order in which it lists them."""
+    collection = read_json(path).get("collection")
+    streams = collection.get("core:streams") if isinstance(collection, dict) else None
+    if not isinstance(streams, list) or not 0 < len(streams) <= MAX_CHANNELS:
+        raise InputError(f"{path} is no collection of 1 to {MAX_CHANNELS} core:streams")
+    hashes = {}
+    for stream in streams:
+        match stream:
+            case {"name": str(stem), "hash": digest} | [str(stem), digest]:
+                hashes[PurePosixPath(stem).name.removesuffix(META)] = digest
+            case {"name": str(stem)}:
+                hashes[PurePosixPath(stem).name.removesuffix(META)] = None
+            case _:
+                raise InputError(f"{path}: each of core:streams needs a name")
+    wanted = how.variable.split(",") if how.variable else hashes
+    stems = [pick(path, hashes, hashes, each, how.option("variable")) for each in wanted]
+    sources = []
+    for stem in stems:
+        sources.append(open_pair(meta := meta_of(stem), stem))
+        try:
+            if hashes[stem]:
+                check_sha512(meta, hashes[stem])
+        except InputError:  # an editor's line ends are enough, and the samples have their own sum
+            how.remarks.warnings.append(f"{stem}{META} has changed since {name} was made")
+    how.remarks.notes.append(
+        f"Took the streams {listed(stems)} of {name}; {how.option('variable')} lists others."
     )
-    if (described := max(ends, default=0) - whole(header, "core:offset")) > source.length:
-        raise InputError(f"{data} is truncated: it has {source.length} of {described} samples")
-    if "core:sha512" in header:
-        check_sha512(data, header["core:sha512"])
-    return source
+    return side_by_side(sources, name, how.remarks)
 
 
-def _unpack(path: Path, wanted: str | None, option: str, scratch: Path) -> None:
-    """Copies one recording's two files under names of our own, so no member's path is trusted."""
-    archive: Any
-    with zipfile.ZipFile(path) if path.suffix == ".zip" else tarfile.open(path) as archive:
-        if isinstance(archive, zipfile.ZipFile):
-            sizes = {member.filename: member.file_size for member in archive.infolist()}
-            extract: Any = archive.open
+class _Archive:
+    """Unpacks files into one folder by their last names, so that no member's path is trusted."""
+
+    def __init__(self, path: Path, scratch: Path, stack: ExitStack) -> None:
+        self._path, self._scratch = path, scratch
+        self.members: dict[str, tuple[Any, int]] = {}
+        self._open: Any
+        if path.suffix.lower() == ".zip":
+            packed = stack.enter_context(zipfile.ZipFile(path))
+            self._open = packed.open
+            members: Any = ((m.filename, m, m.file_size) for m in packed.infolist())
         else:
-            sizes, extract = {}, archive.extractfile
-            for member in archive:
-                if member.isfile():
-                    sizes[member.name] = member.size
-                if sum(sizes.values()) > MAX_UNPACKED_BYTES or len(sizes) > 10_000:
-                    raise InputError(
-                        f"{path} unpacks to more than 16 GiB or 10,000 files; unpack it first"
-                    )
-        # macOS adds a ._ twin of every file.
-        metas = [
-            PurePosixPath(name)
-            for name in sizes
-            if re.search(r"(^|/)(?!\._)[^/]+\.sigmf-meta$", name)
-        ]
-        chosen = pick(path, [meta.stem for meta in metas], wanted, option)
-        members = {PurePosixPath(name): name for name in sizes}
-        meta = next(meta for meta in metas if meta.stem == chosen)
-        for suffix, limit in (
-            (".sigmf-meta", MAX_DOCUMENT_BYTES),
-            (".sigmf-data", MAX_UNPACKED_BYTES),
-        ):
-            if (name := members.get(meta.with_suffix(suffix))) is None:
-                raise InputError(f"{path} is truncated or incomplete: it has no {chosen}{suffix}")
-            if sizes[name] > limit:
-                raise InputError(f"{path}: {name} is larger than the limit of {limit >> 20} MiB")
-            with extract(name) as packed, (scratch / f"recording{suffix}").open("wb") as file:
-                shutil.copyfileobj(packed, file)
+            tar = stack.enter_context(tarfile.open(path))  # noqa: SIM115
+            self._open = tar.extractfile
+            members = ((m.name, m, m.size) for m in tar if m.isfile())
+        total = 0
+        for count, (name, member, size) in enumerate(members, 1):
+            if (total := total + size) > MAX_UNPACKED_BYTES or count > _MAX_MEMBERS:
+                raise InputError(
+                    f"{path} unpacks to more than 16 GiB or 10,000 files; unpack it first"
+                )
+            last = re.split(r"[/\\:]", name)[-1]
+            if last.lower().endswith(META) and last in self.members:
+                raise InputError(f"{path} holds two recordings called {last}; unpack it first")
+            if last.strip(".") and not last.startswith("._"):  # macOS adds a ._ twin of every file
+                self.members[last] = member, size
+
+    def unpacked(self, name: str, limit: int = MAX_DOCUMENT_BYTES) -> Path:
+        twins = [known for known in self.members if known.lower() == name.lower()]
+        if not twins:
+            raise InputError(f"{self._path} is truncated or incomplete: it has no {name}")
+        member, size = self.members[name := name if name in twins else twins[0]]
+        if size > limit:
+            raise InputError(f"{self._path}: {name} is larger than the limit of {limit >> 20} MiB")
+        with self._open(member) as packed, (self._scratch / name).open("wb") as file:
+            shutil.copyfileobj(packed, file)
+        return self._scratch / name
+
+    def recording(self, stem: str) -> Path:
+        meta = self.unpacked(stem + META)
+        named = dataset_name(global_of(read_json(meta), meta))
+        self.unpacked(named if named in self.members else stem + DATA, MAX_UNPACKED_BYTES)
+        return meta
+
+
+def _open_archive(archive: _Archive, path: Path, how: Reading) -> Source:
+    collections = [name for name in archive.members if name.lower().endswith(COLLECTION)]
+    if len(collections) == 1 and not how.variable:
+        return _open_collection(archive.unpacked(collections[0]), str(path), how, archive.recording)
+    stems = [name[: -len(META)] for name in archive.members if name.lower().endswith(META)]
+    wanted = how.variable.split(",") if how.variable else [None]
+    chosen = [pick(path, stems, stems, each, how.option("variable")) for each in wanted]
+    sources = [open_pair(archive.recording(stem), str(path)) for stem in chosen]
+    return side_by_side(sources, str(path), how.remarks)

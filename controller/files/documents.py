@@ -12,13 +12,16 @@ from radio.storage import replacing
 MAX_DOCUMENT_BYTES = 64 << 20
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_any_json(path: Path) -> Any:
     text = read_text(path, MAX_DOCUMENT_BYTES)
     try:
-        values = json.loads(text)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is truncated or not valid JSON: {error}") from None
-    if not isinstance(values, dict):
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    if not isinstance(values := read_any_json(path), dict):
         raise InputError(f"{path} must hold one JSON object")
     return values
 
@@ -29,7 +32,7 @@ def read_document(path: Path, newest_version: int) -> dict[str, Any]:
     return values
 
 
-def write_json(path: Path, values: dict[str, Any]) -> None:
+def write_json(path: Path, values: dict[str, Any] | list[Any]) -> None:
     with replacing(path) as draft:
         draft.write_text(json.dumps(values, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 

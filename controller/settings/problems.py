@@ -1,4 +1,4 @@
-"""Design problems from JSON, JSON Lines, .npz and .mat files."""
+"""Design problems from JSON and JSON Lines, and from files of arrays."""
 
 import json
 import re
@@ -8,19 +8,18 @@ from typing import Any
 
 from controller.beamforming import Problem
 from controller.errors import InputError
-from controller.files.arrays import ARRAY_SUFFIXES, read_arrays
+from controller.files.arrays import BINARY_SUFFIXES
 from controller.files.text import read_text
+from controller.settings.workspaces import workspace_entries
 
 MAX_PROBLEM_BYTES = 32 << 20
-# An .npz file cannot nest, so these may also stand at the top, or as covertness_epsilon.
-_GROUPS = {"covertness": ("criterion", "epsilon", "samples", "warden"), "csi_error": ("v", "C")}
 _BLANK = re.compile(r"\s*")
 
 
 def read_problems(path: Path) -> list[Problem]:
     """Every problem in the file. One bad problem refuses the file, before any is solved."""
-    if path.suffix.lower() in ARRAY_SUFFIXES:
-        entries = iter([(str(path), _regrouped(read_arrays(path, MAX_PROBLEM_BYTES)))])
+    if path.suffix.lower() in BINARY_SUFFIXES:
+        entries = workspace_entries(path, MAX_PROBLEM_BYTES)
     else:
         entries = _json_entries(path)
     problems = []
@@ -62,15 +61,4 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if key in values:
             raise InputError(f"{key} is given twice")
         values[key] = value
-    return values
-
-
-def _regrouped(values: dict[str, Any]) -> dict[str, Any]:
-    if len(values) == 1 and isinstance(only := next(iter(values.values())), dict):
-        values = only  # one MATLAB struct that holds the whole problem
-    for group, keys in _GROUPS.items():
-        for key in keys:
-            for name in (key, f"{group}_{key}", f"{group}.{key}"):
-                if name in values and isinstance(values.setdefault(group, {}), dict):
-                    values[group][key] = values.pop(name)
     return values

@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 
 from controller import InputError
 from controller.captures.fitting import estimate
-from controller.captures.opening import Reading, open_samples
-from controller.captures.source import Source
+from controller.captures.opening import open_samples
+from controller.captures.source import Reading, Source
 from controller.files.pairs import from_pairs
-from tests.support import assert_refused, covertbeam, gaussian, public_data, write_mat73
+from tests.support import assert_refused, covertbeam, gaussian, invoke, public_data, write_mat73
 
 RNG = np.random.default_rng(0)
 PILOTS, GAINS = gaussian(RNG, 2, 200), 0.1 * gaussian(RNG, 2, 3)
@@ -171,19 +171,17 @@ def test_multipath_is_estimated_per_subcarrier_and_a_flat_fit_warns():
     assert "use --fft-size" in estimate(source(capture), source(pilots), None).warnings[0]
 
 
-def test_the_result_feeds_solve_and_the_simulator(tmp_path):
-    np.save(tmp_path / "rx.npy", CAPTURE), np.save(tmp_path / "tx.npy", PILOTS)
+def test_the_result_feeds_solve_and_the_simulator(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("rx.npy", CAPTURE), np.save("tx.npy", PILOTS)
     arguments = "estimate", "rx.npy", "--pilots", "tx.npy", "--out"
-    assert "start at sample 321" in covertbeam(*arguments, "p.json", cwd=tmp_path).stdout
-    assert covertbeam(*arguments, "h.npz", cwd=tmp_path).returncode == 0
-    assert_refused(covertbeam(*arguments, "h.npz", cwd=tmp_path), "already exists")
-    result = json.loads(covertbeam("solve", "p.json", "--json", cwd=tmp_path).stdout)
+    assert "start at sample 321" in invoke(*arguments, "p.json").stdout
+    invoke(*arguments, "h.npz")
+    assert_refused(covertbeam(*arguments, "h.npz"), "already exists")
+    result = json.loads(invoke("solve", "p.json", "--json").stdout)
     at_bob, at_willie = abs(GAINS @ from_pairs(result["w_comm"])) / np.linalg.norm(GAINS, axis=1)
     assert at_bob > 5 * at_willie
-    assert (
-        "3 antennas"
-        in covertbeam("run", "--cycles=2", "--set=sim.trace=h.npz", cwd=tmp_path).stdout
-    )
+    assert "3 antennas" in covertbeam("run", "--cycles=2", "--set=sim.trace=h.npz").stdout
 
 
 def test_the_sigmf_logo_reads_to_its_known_sums():
@@ -191,12 +189,14 @@ def test_the_sigmf_logo_reads_to_its_known_sums():
     assert (samples.sum(axis=1) * 32768).tolist() == [-14266661, 347585780]
 
 
-def test_a_real_eight_antenna_capture():
+def test_a_real_eight_antenna_capture(caplog):
     capture, pilots, known = map(
         public_data, ["renew/mimo_60_145_try_2.mat", "renew/pilots.npy", "renew/h.npz"]
     )
-    done = covertbeam("estimate", capture, "--pilots", pilots, "--fft-size", 64, "--json")
+    done = invoke("estimate", capture, "--pilots", pilots, "--fft-size", 64, "--json")
     h, wanted = from_pairs(json.loads(done.stdout)["h"])[..., 10], np.load(known)["h"][0]
     match = abs(np.vecdot(h, wanted)) ** 2 / np.vecdot(h, h).real / np.vecdot(wanted, wanted).real
     assert match.min() > 0.98
-    assert "flat channel does not fit" in covertbeam("estimate", capture, "--pilots", pilots).stderr
+    assert not caplog.text
+    invoke("estimate", capture, "--pilots", pilots)
+    assert "flat channel does not fit" in caplog.text

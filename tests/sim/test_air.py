@@ -99,7 +99,7 @@ def test_a_trace_is_scaled_and_played_forth_and_back(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "words"),
     [
-        ({"g": np.ones((3, 2, 2))}, "no numeric array named h"),
+        ({"a": np.ones((3, 2, 2)), "b": np.ones((3, 2, 2))}, "sim.trace_variable"),
         ({"h": np.ones((3, 2))}, "shape"),
         ({"h": np.ones((3, 1, 2))}, "sim.trace_willie = 1"),
         ({"h": np.full((3, 2, 2), np.nan)}, "NaN"),

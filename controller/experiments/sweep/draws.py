@@ -32,7 +32,7 @@ DESIGN_SETTINGS = {
     *(f"covertness.{k}" for k in ("fixed_v", "degrade_v")),
     *(f"sim.{k}_snr_db" for k in ("bob", "willie", "echo")),
     *(f"sim.{k}" for k in ("antennas", "target_angle_deg", "trace", "trace_bob", "trace_willie")),
-    *(f"sim.trace_{k}" for k in ("axes", "variable", "antennas")),
+    *(f"sim.trace_{k}" for k in ("axes", "variable", "antennas", "centre_hz", "drop_junk")),
 }
 METRICS = {
     "design": (

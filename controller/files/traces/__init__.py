@@ -1,0 +1,1 @@
+"""Measured channels for the simulator."""
