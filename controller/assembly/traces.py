@@ -1,6 +1,7 @@
 """The measured channels that some settings name: the one way in for runs, emulators and sweeps."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.files.arrays import reading
+from controller.files.remarks import Remarks
 from controller.files.traces.loading import load_trace
 from controller.files.traces.model import Measured, Receiver, Wanted
 from controller.settings.model import Settings
@@ -27,26 +29,27 @@ def snapshots_for(settings: Settings) -> np.ndarray:
 
 
 def announce_trace(
-    settings: Settings, say: Callable[[str], object] = print, *, whole_band: bool = True
+    *points: Settings, say: Callable[[str], object] = print, whole_band: bool = True
 ) -> None:
-    """Says what was read, and logs its warnings. `whole_band=False` goes with `snapshots_for`."""
-    if settings.sim.trace and settings.radio.backend == "sim":
-        _measured(settings, whole_band).remarks.tell(say)
+    """Says what was read and logs its warnings, each once however many points of a sweep share it.
+
+    `whole_band=False` goes with `snapshots_for`. A trace that cannot be read is left for its run
+    to refuse.
+    """
+    traced = (each for each in points if each.sim.trace and each.radio.backend == "sim")
+    seen, remarks = set(), Remarks()
+    for settings in traced:
+        with suppress(InputError):
+            if (key := (settings.sim.trace, _wanted(settings, whole_band))) not in seen:
+                seen.add(key)
+                found = _measured(settings, whole_band).remarks
+                remarks.notes += found.notes
+                remarks.warnings += found.warnings
+    remarks.tell(say)
 
 
 def _measured(settings: Settings, whole_band: bool) -> Measured:
-    sim, path = settings.sim, Path(settings.sim.trace or "")
-    wanted = Wanted(
-        receivers=_receivers(settings),
-        edge_hz=settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2,
-        whole_band=whole_band,
-        most_antennas=MAX_ANTENNAS if whole_band else MAX_DESIGN_ANTENNAS,
-        axes=sim.trace_axes,
-        variable=sim.trace_variable,
-        antennas=None if sim.trace_antennas is None else tuple(sim.trace_antennas),
-        centre_hz=sim.trace_centre_hz,
-        drop_junk=sim.trace_drop_junk,
-    )
+    path, wanted = Path(settings.sim.trace or ""), _wanted(settings, whole_band)
     with reading(path):
         status = path.stat()
     return _cached(path, wanted, (status.st_ino, status.st_size, status.st_mtime_ns))
@@ -62,6 +65,21 @@ def _cached(path: Path, wanted: Wanted, version: tuple[int, ...]) -> Measured:
 def _playable(measured: Measured) -> Trace:
     """The same object each time, so that a sweep's draws share its spline."""
     return Trace(measured.h, measured.f_hz)
+
+
+def _wanted(settings: Settings, whole_band: bool) -> Wanted:
+    sim = settings.sim
+    return Wanted(
+        receivers=_receivers(settings),
+        edge_hz=settings.radio.sample_rate_hz * OCCUPIED_FRACTION / 2,
+        whole_band=whole_band,
+        most_antennas=MAX_ANTENNAS if whole_band else MAX_DESIGN_ANTENNAS,
+        axes=sim.trace_axes,
+        variable=sim.trace_variable,
+        antennas=None if sim.trace_antennas is None else tuple(sim.trace_antennas),
+        centre_hz=sim.trace_centre_hz,
+        drop_junk=sim.trace_drop_junk,
+    )
 
 
 def _receivers(settings: Settings) -> tuple[Receiver, ...]:

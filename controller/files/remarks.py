@@ -17,7 +17,7 @@ class Remarks:
     def tell(self, say: Callable[[str], object]) -> None:
         for note in self.notes:
             say(_shown(note))
-        for warning in self.warnings:
+        for warning in dict.fromkeys(self.warnings):
             logging.warning("%s", _shown(warning))
 
 

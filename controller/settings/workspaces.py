@@ -47,7 +47,7 @@ def workspace_entries(path: Path, max_bytes: int) -> Iterator[tuple[str, dict[st
                 yield place + f", draw {number}" * (len(draws) > 1), draw
     if spare:
         remarks.warnings.append(f"these variables are not used: {listed(spare)}")
-    Remarks([], [f"{path}: {text}" for text in dict.fromkeys(remarks.warnings)]).tell(print)
+    Remarks([], [f"{path}: {text}" for text in remarks.warnings]).tell(print)
 
 
 def _by_root(arrays: Catalogue) -> dict[str, list[str]]:

@@ -87,7 +87,7 @@ def rate_on(name, **changes):
 
 def said_of(name, **changes):
     notes = []
-    announce_trace(settings_with(sim__trace=name, **changes), notes.append)
+    announce_trace(settings_with(sim__trace=name, **changes), say=notes.append)
     return " ".join(notes)
 
 

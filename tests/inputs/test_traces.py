@@ -50,7 +50,7 @@ def test_deep_fades_are_not_junk(tmp_path, antennas):
     rng, notes = np.random.default_rng(antennas), []
     for _ in range(20):
         h = np.fft.fft(gaussian(rng, 1, 2, antennas, 6), 64)
-        announce_trace(settings_for(tmp_path, h=h, f_hz=F_HZ), notes.append)
+        announce_trace(settings_for(tmp_path, h=h, f_hz=F_HZ), say=notes.append)
     assert not [note for note in notes if "Dropped" in note]
 
 
@@ -88,7 +88,7 @@ def test_what_is_said_of_a_trace_is_what_was_put_in(tmp_path):
         np.c_[np.cos(angles + apart), 1j * np.sin(angles + apart)] for apart in (0, np.pi / 3)
     ]
     settings = settings_for(tmp_path, h=np.stack(turned, axis=1), t=0.02 * np.arange(9))
-    announce_trace(settings, notes.append)
+    announce_trace(settings, say=notes.append)
     assert "9 snapshots, 2 users (Bob is 0, Willie is 1) and 2 antennas, flat" in notes[0]
     assert "squared correlation of 0.25" in notes[-2]
     assert "by -40 dB a step of 0.02 s" in notes[-1]
@@ -113,3 +113,11 @@ def test_what_is_said_of_a_trace_is_what_was_put_in(tmp_path):
 def test_refusals_name_the_cause(tmp_path, arrays, changes, words):
     with pytest.raises(InputError, match=words):
         trace_for(settings_for(tmp_path, changes, **arrays))
+
+
+def test_a_sweeps_points_announce_their_trace_once(tmp_path, caplog):
+    first, notes = settings_for(tmp_path, h=abs(TRACE)), []
+    others = ({"run__seed": 1}, {"sim__trace": "absent.npz"}, {"sim__trace": None})
+    announce_trace(first, *(settings_with(first, **each) for each in others), say=notes.append)
+    assert sum(note.startswith("Trace:") for note in notes) == 1
+    assert caplog.text.count("phases are missing") == 1
