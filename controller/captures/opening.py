@@ -56,6 +56,7 @@ def _kind(path: Path) -> str:
 def _open(path: Path, how: Reading, stack: ExitStack) -> Source:
     kind, is_laid_out = _kind(path), how.skip_bytes or how.frame_samples
     has_no_header = kind in ("raw", "described") or path.suffix.lower() == DATA
+    has_no_header |= kind == "array" and container_of(path) in (None, "table")
     if kind == "raw" or (how.raw_type and (has_no_header or is_laid_out)):
         return open_raw(path, how)
     if is_laid_out:

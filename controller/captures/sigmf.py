@@ -26,7 +26,9 @@ from controller.files.documents import MAX_DOCUMENT_BYTES, read_json
 from controller.files.sigmf import check_sha512, global_of
 
 _MAX_MEMBERS = 10_000
-_NAME = re.compile(r"\.sigmf(-meta|-data|-collection|(\.tar)?(\.(gz|xz|bz2|zip))?)$", re.IGNORECASE)
+_NAME = re.compile(
+    r"\.sigmf(-meta|-data|-collection|(\.tar)?(\.(t?gz|xz|bz2|zip))?)$", re.IGNORECASE
+)
 
 
 def is_sigmf(path: Path) -> bool:

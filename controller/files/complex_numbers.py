@@ -11,7 +11,7 @@ _RAIL_NAMES = (
     ("inphase", "quadrature"),
 )
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
-_UNIT_FIRST = re.compile(r"(^|[+-])j\*?([\d.]+(?:e[+-]?\d+)?)$")
+_UNIT_FIRST = re.compile(r"([+-])j\*?([\d.]+(?:e[+-]?\d+)?)$")
 _MAX_AXES = 8
 
 

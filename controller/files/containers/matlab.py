@@ -1,5 +1,6 @@
 """MATLAB files up to v7, which can only be read whole. A v7.3 file is HDF5."""
 
+import math
 import struct
 import zlib
 from pathlib import Path
@@ -16,13 +17,15 @@ _COMPRESSED = 15
 
 
 def mat_tree(path: Path, budget: Budget, max_bytes: int) -> dict[str, Node]:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
         if file.read(19) == b"# Created by Octave":
             raise InputError(f"{path} is in Octave's text format; write it with save -v7")
     check_size(path, path.stat().st_size, max_bytes)
     check_size(path, _unpacked_bytes(path), max_bytes)
+    cells = (math.prod(shape) for _, shape, kind in whosmat(path) if kind in ("cell", "struct"))
+    Budget(path, None).count_variables(sum(cells))  # before each becomes an array in memory
     variables = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
     return {name: _node(value, budget, 0) for name, value in variables.items()}
 
