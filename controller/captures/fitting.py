@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
+from controller.captures.guards import used_bins
 from controller.captures.search import find_pilots, scan
 from controller.captures.source import Source
 from controller.errors import InputError
@@ -84,7 +85,7 @@ class Fitter:
         self._is_flat = not fft_size
         if fft_size:
             turns = np.outer(self.model.delays, fft.fftfreq(fft_size))
-            used = np.array([_used_bins(stream, fft_size) for stream in pilots])
+            used = np.array([used_bins(stream, fft_size) for stream in pilots])
             self._responses, self._used = np.exp(-2j * np.pi * turns), used[:, None]
 
     def steadied(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
@@ -191,22 +192,3 @@ def _frequency_offset(samples: np.ndarray, pilots: np.ndarray, model: _Model) ->
     explains_more = before - found.fun > max(0.2 * (1 - found.fun), by_chance)
     worth_it = found.fun < 0.8 * before > 1e-9 or explains_more
     return float(coarse + found.x / length) if worth_it else 0.0
-
-
-def _used_bins(stream: np.ndarray, size: int) -> np.ndarray:
-    """Where a stream has power. OFDM's empty bins show only in windows that match a symbol."""
-    first = max(0, min(int(np.flatnonzero(stream)[0]), len(stream) - size))
-    windows = sliding_window_view(stream[first:], size)[
-        : min(32 * size, _MAX_FIT_VALUES // 4 // size)
-    ]
-    powers = np.abs(fft.fft(windows)) ** 2
-    powers = powers[powers.mean(axis=1) >= 0.5 * powers.mean(axis=1).max()]
-    empty = powers < 1e-5 * powers.mean(axis=1, keepdims=True)
-    # Random QPSK cancels in a bin now and then, but only a guard is weak in the other windows too.
-    empty &= powers.mean(axis=0) < 0.5 * powers.mean()
-    counts = empty.sum(axis=1)
-    if counts.max() >= max(2, size // 32):
-        return ~empty[counts > 0.75 * counts.max()].all(axis=0)
-    windows = sliding_window_view(np.pad(stream, size // 2), size)[:: max(1, size // 2)]
-    spectrum = np.mean(np.abs(fft.fft(windows * np.hanning(size))) ** 2, axis=0)
-    return spectrum > 1e-3 * spectrum.mean()
