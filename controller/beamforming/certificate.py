@@ -7,13 +7,9 @@ import numpy as np
 from controller.beamforming.problem import Problem
 from controller.beamforming.result import Certificate
 from controller.beamforming.scaled import Beams, gain, power
+from controller.beamforming.stack_certificate import FLOOR_SLACK_BITS, RELATIVE_SLACK, most_excess
 from controller.beamforming.worst_case import excess_of_each
 from controller.detection.theory import detection_error
-
-# Room for rounding only.
-RELATIVE_SLACK = 1e-12
-FLOOR_SLACK_BITS = 1e-9
-NULL_EXCESS = 1e-16
 
 
 def certify(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) -> Certificate:
@@ -44,10 +40,6 @@ def certify(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) -> Certif
         binding_listener=problem.listener_names[excesses.index(excess)],
         listener_excess=dict(zip(problem.listener_names, excesses, strict=True)),
     )
-
-
-def most_excess(kappa: float) -> float:
-    return kappa * (1 + RELATIVE_SLACK) + NULL_EXCESS
 
 
 def broken_demand(proof: Certificate, protects: bool) -> str | None:

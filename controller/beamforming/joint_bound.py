@@ -33,12 +33,12 @@ def joint_excess(listener: ScaledListener, beams: np.ndarray) -> np.ndarray:
 
     # The claim is checked afresh, on a unit diagonal so that rounding is alike in every entry.
     diagonal = eta @ signs + (signs.sum(axis=0) < 0)
-    matrix = _outer(cover) - s[:, None, None] * _outer(leak)
+    matrix = outer(cover) - s[:, None, None] * outer(leak)
     matrix += diagonal[..., None] * np.eye(signs.shape[1])
     scale = (
         1e-300 + np.abs(diagonal) + np.abs(cover) ** 2 + s[:, None] * np.abs(leak) ** 2
     ) ** -0.5
-    holds = np.linalg.eigvalsh(matrix * _outer(scale))[:, 0] >= -1e-12
+    holds = np.linalg.eigvalsh(matrix * outer(scale))[:, 0] >= -1e-12
     return np.where(silent, 0.0, np.where(holds, 1 / s, np.inf))
 
 
@@ -65,7 +65,7 @@ def _largest_s(
     basis = basis @ _inverse_root(leak, -1)
     slopes = np.empty((bands, rows + 1, size, size), complex)
     slopes[:, :-1] = (basis.conj().mT[:, None] * signs[:, None]) @ basis[:, None]
-    slopes[:, -1] = -2 * _outer(leak)  # for a relative change of s
+    slopes[:, -1] = -2 * outer(leak)  # for a relative change of s
     eta, weight, each = np.full((bands, rows), 0.5), np.full(bands, 5.0 * size), np.arange(bands)
     last_weight = size / PRECISION  # a centred iterate's ln s is within size/weight of the best
 
@@ -96,11 +96,11 @@ def _largest_s(
     return eta, s
 
 
-def _outer(vectors: np.ndarray) -> np.ndarray:
+def outer(vectors: np.ndarray) -> np.ndarray:
     return vectors[:, :, None] * vectors[:, None].conj()
 
 
 def _inverse_root(vectors: np.ndarray, sign: int) -> np.ndarray:
     """(I + sign·vvᴴ)^(−½) for each v."""
     root = np.sqrt(1 + sign * np.vecdot(vectors, vectors).real)[:, None, None]
-    return np.eye(vectors.shape[1]) - sign * _outer(vectors) / (root * (1 + root))
+    return np.eye(vectors.shape[1]) - sign * outer(vectors) / (root * (1 + root))

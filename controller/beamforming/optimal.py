@@ -1,18 +1,20 @@
-"""The best covert beams: a closed form for the perfect criterion, one small SDP for the rest."""
+"""The best covert beams: in closed form for the perfect criterion, else by Newton or an SDP."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from controller.beamforming import closed_form
-from controller.beamforming.refinement import refine
+from controller.beamforming.refinement import by_newton, refine
 from controller.beamforming.relaxation import relax
 from controller.beamforming.repair import best_of, excess_of, principal_beams, random_beams, repair
 from controller.beamforming.scaled import Beams, Infeasible, Scaled, Solution, SolverFailure, lifted
 
 _CLOSED_GAP = 3e-5  # in 1 + SINR, which is 4e-5 bit
 _RANDOM_STARTS = 6
+_SMALL = 3  # up to this many dimensions, the SDP is quicker than Newton's method from no start
 
 
 def solve(problem: Scaled) -> Solution:
@@ -34,7 +36,7 @@ def solve(problem: Scaled) -> Solution:
 def _search(problem: Scaled, bound_sinr: float) -> Solution:
     """Tries ever dearer ways until the gap to the bound closes. The first nearly always does."""
     best = None
-    for candidate, bound in _attempts(problem):
+    for candidate, bound in _attempts(problem, bound_sinr):
         best = best_of(problem, [best, candidate])
         # A later bound comes from a better scaled program, so it replaces an earlier one.
         bound_sinr = bound_sinr if bound is None else bound
@@ -45,8 +47,14 @@ def _search(problem: Scaled, bound_sinr: float) -> Solution:
     return Solution(best, bound_sinr)
 
 
-def _attempts(problem: Scaled) -> Iterator[tuple[Beams | None, float | None]]:
+def _attempts(problem: Scaled, free_sinr: float) -> Iterator[tuple[Beams | None, float | None]]:
     """Feasible beams, each with a new bound where one is known."""
+    if len(problem.bob) > _SMALL or problem.listeners:
+        beams, bound_sinr = by_newton(problem)
+        yield beams, min(bound_sinr, free_sinr)
+        if beams is None and problem.objective == "mi":
+            with suppress(SolverFailure):  # a proof of infeasibility costs far less than this SDP
+                yield _beams_for_bobs_floor(problem), None
     relaxed = relax(problem)
     if relaxed:
         start = principal_beams(relaxed.covariances)
@@ -63,7 +71,8 @@ def _attempts(problem: Scaled) -> Iterator[tuple[Beams | None, float | None]]:
         yield repair(problem, start), sharper.bound_sinr
     yield refine(problem, start), None
     for start in random_beams(covariances, _RANDOM_STARTS):
-        yield refine(problem, repair(problem, start) or start), None
+        repaired = None if problem.listeners else repair(problem, start)
+        yield refine(problem, repaired or start), None
     start = _feasible_start(problem)
     yield best_of(problem, [start, refine(problem, start)]), None
 

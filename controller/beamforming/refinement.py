@@ -1,21 +1,41 @@
-"""Local search over the two beams, for when the relaxation's answer is not of rank one."""
+"""Local search over the two beams, for large problems and where the relaxation is not tight."""
 
 import math
 from functools import lru_cache
 
 import numpy as np
 
+from controller.beamforming import newton
+from controller.beamforming.attempt import AFRESH, BOLDLY, EXACT, attempt
+from controller.beamforming.newton import Effort
 from controller.beamforming.repair import repair
-from controller.beamforming.scaled import Beams, Scaled
+from controller.beamforming.scaled import BITS_PER_LOG2, Beams, Scaled
 from controller.beamforming.worst_case import worst_excess
 
 _MARGIN = 1e-7  # lands just inside the constraints, so that the repair has little to do
 
 
+def by_newton(problem: Scaled, start: Beams | None = None) -> tuple[Beams | None, float]:
+    """A feasible local optimum or None, and a bound on the goal's SINR."""
+    stack = problem.stacked()
+    point = newton.first_guess(stack, None if start is None else np.array(start, complex)[None])
+    best, best_bits, bound_bits = None, -math.inf, math.inf
+    exactly = Effort(EXACT, warm=True)
+    # Where the relaxation is not tight the last digits come slowly, so a rough answer is kept.
+    for effort in (AFRESH, exactly, BOLDLY, exactly._replace(bold=True)):
+        found = attempt(stack, point, effort)
+        point, bound_bits = found.point, min(bound_bits, found.bound_bits[0])
+        if found.reached_bits[0] > best_bits:
+            best, best_bits = Beams(*found.beams[0]), found.reached_bits[0]
+        if bound_bits - best_bits <= 100 * EXACT:
+            break
+    return best, 2 ** float(bound_bits / BITS_PER_LOG2[problem.objective]) - 1
+
+
 def refine(problem: Scaled, start: Beams) -> Beams | None:
     """A feasible local optimum, by sequential quadratic programming on the exact worst case."""
-    if problem.listeners:
-        return None
+    if problem.listeners:  # several antennas have no one worst channel to follow
+        return by_newton(problem, start)[0]
     from scipy.optimize import minimize
 
     # Each beam in units of its own size: the data beam can be a thousandth of the radar's.

@@ -19,6 +19,8 @@ from controller.beamforming.joint_bound import multiplier_signs
 from controller.beamforming.scaled import Scaled, ScaledListener, power
 
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+# Clarabel's time grows as the sixth power of an inequality's side: seconds at 17, a minute at 34.
+_MAX_SIDE = 28
 
 
 class Relaxed(NamedTuple):
@@ -28,11 +30,13 @@ class Relaxed(NamedTuple):
 
 
 def relax(problem: Scaled, guess: np.ndarray | None = None) -> Relaxed | None:
-    """The relaxation's optimum, or None if there is none or Clarabel does not find it.
+    """The relaxation's optimum, or None if there is none, or Clarabel cannot find it.
 
     `guess`, an earlier answer, scales the variables to their own size for a sharper one.
     """
     size = len(problem.bob)
+    if any(roots is not None and len(h) * (size + 1) > _MAX_SIDE for h, roots in problem.everyone):
+        return None
     hermitian, cone_rows = _hermitian_basis(size), _cone_map(size)
     frames, t_scale, cover_snrs, goal_scale = _scales(problem, guess)
     # W[beam] = Σ x[beam, k]·terms[beam, k]. Then come t, and an η for each listening antenna.

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+BITS_PER_LOG2 = {"rate": 1.0, "mi": 0.5}  # of 1 + SINR
+
 
 class Beams(NamedTuple):
     radar: np.ndarray

@@ -6,21 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from controller.beamforming import closed_form
-from controller.beamforming.certificate import (
-    FLOOR_SLACK_BITS,
-    NULL_EXCESS,
-    RELATIVE_SLACK,
-    broken_demand,
-    certify,
-)
+from controller.beamforming.certificate import broken_demand, certify
 from controller.beamforming.designs import DESIGNS, antenna_shortage
 from controller.beamforming.problem import Problem
 from controller.beamforming.result import BatchResult, Result
-from controller.beamforming.scaled import Infeasible, SolverFailure
+from controller.beamforming.scaled import BITS_PER_LOG2, Infeasible, ScaledListener, SolverFailure
+from controller.beamforming.stack_certificate import certify_stack
 from controller.errors import InputError, RunError
 
 OPTIMAL_GAP_BITS = 1e-4
-BITS_PER_LOG2 = {"rate": 1.0, "mi": 0.5}
 
 
 def solve(problem: Problem) -> Result:
@@ -97,28 +91,19 @@ def solve_perfect_batch(
         raise InputError(f"h_bob must be (draws, antennas), not {bob.shape}")
 
     echo_gain = abs(problem.alpha) ** 2 * np.vecdot(target, target).real[:, None]
+    to_willie = math.sqrt(problem.power / problem.noise_willie)
     draws = replace(
-        problem._scaled,
+        problem._scaled.stacked(),
         target=target * np.sqrt(echo_gain * problem.power / problem.noise_radar),
         bob=bob * math.sqrt(problem.power / problem.noise_bob),
-        willie=willie * math.sqrt(problem.power / problem.noise_willie),
+        listeners=(ScaledListener(willie[:, None] * to_willie, None),),
     )
     (radar, comm), _, highest_sinr = closed_form.two_user_optimum(draws, null_willie=True)
     feasible = draws.floor_sinr <= highest_sinr
-
-    def gains(channels: np.ndarray, beams: np.ndarray) -> np.ndarray:
-        return np.abs(np.vecdot(channels, beams)) ** 2
-
-    mi_bits = np.log2(1 + gains(draws.target, radar) / (gains(draws.target, comm) + 1)) / 2
-    rate_bits = np.log2(1 + gains(draws.bob, comm) / (gains(draws.bob, radar) + 1))
-    floored_bits = mi_bits if problem.objective == "rate" else rate_bits
-    certified = (
-        (np.vecdot(radar, radar).real + np.vecdot(comm, comm).real <= 1 + RELATIVE_SLACK)
-        & (floored_bits >= getattr(problem, problem.floor_key) - FLOOR_SLACK_BITS)
-        & (gains(draws.willie, comm) <= NULL_EXCESS)
-    )
+    proof = certify_stack(draws, np.stack([radar, comm], axis=1))
+    certified = proof.within_budget & proof.covert
     if (feasible & ~certified).any():
         raise RunError(f"draw {np.argmax(feasible & ~certified)} failed the certificate")
     amplitude = math.sqrt(problem.power) * feasible[:, None]
-    figures = (np.where(feasible, bits, np.nan) for bits in (mi_bits, rate_bits))
+    figures = (np.where(feasible, bits, np.nan) for bits in (proof.mi_bits, proof.rate_bits))
     return BatchResult(feasible, radar * amplitude, comm * amplitude, *figures)

@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,45 +10,60 @@ from controller.errors import RunError
 from controller.formatting import figure
 
 if TYPE_CHECKING:
-    from controller.beamforming import Result
+    from controller.beamforming import Problem, Result
 
 
 def command(
     file: Annotated[Path, typer.Argument(help="A .json, .jsonl, .npz or .mat file.")],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON result a line.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Also save the results, as .json, .npz or .mat.")
+    ] = None,
 ) -> None:
     """Design certified beams for each problem in a file."""
     from controller.beamforming import solve
+    from controller.beamforming.saving import check_results_file, save_results
     from controller.settings.problems import read_problems
 
-    results = []
-    for problem in read_problems(file):
+    if out:
+        check_results_file(out)
+    problems, results = read_problems(file), []
+    for problem in problems:
         results.append(solve(problem))
         if as_json:
             print(json.dumps(results[-1].to_dict(), allow_nan=False), flush=True)
     if not as_json:
-        _print_results(results)
+        _print_results(problems, results)
+    if out:
+        save_results(out, problems, results)
+        print(printable(f"Wrote {out}"), file=sys.stderr if as_json else sys.stdout)
     if failed := sum(result.status == "failed" for result in results):
         raise RunError(f"the solver failed on {failed} of {len(results)} problems")
 
 
-def _print_results(results: list["Result"]) -> None:
+def _print_results(problems: list["Problem"], results: list["Result"]) -> None:
     names = [result.name or f"#{number}" for number, result in enumerate(results, 1)]
-    print_table(
-        ["problem", "status", "MI (bits)", "rate (bits)", "bound (bits)", "worst-case ξ"],
-        (
-            [name, r.status]
-            + [figure(x, 4) for x in (r.mi_bits, r.rate_bits, r.bound_bits, r.worst_case_xi)]
-            for name, r in zip(names, results, strict=True)
-        ),
-    )
+    headers = ["problem", "status", "MI (bits)", "rate (bits)", "bound (bits)", "worst-case ξ", "n"]
+    rows = [
+        [name, r.status]
+        + [figure(x, 4) for x in (r.mi_bits, r.rate_bits, r.bound_bits, r.worst_case_xi)]
+        + [str(problem.covertness.samples)]
+        for name, problem, r in zip(names, problems, results, strict=True)
+    ]
+    if any(problem.listeners for problem in problems):
+        headers.append("worst listener")
+        for row, result in zip(rows, results, strict=True):
+            row.append(result.certificate.binding_listener if result.certificate else "")
+    print_table(headers, rows)
+    print("ξ is for one decision on n samples.")
     for name, result in zip(names, results, strict=True):
-        if result.reason:
-            print(printable(f"{name}: {result.reason}"))
+        for remark in filter(None, (result.reason, result.warning)):
+            print(printable(f"{name}: {remark}"))
     only = results[0]
     if len(results) > 1 or only.certificate is None or only.w_radar is None or only.w_comm is None:
         return
     proof = only.certificate
+    each = proof.listener_excess if problems[0].listeners else None
     print()
     print_table(
         ["certificate", "reached", "limit"],
@@ -59,6 +75,7 @@ def _print_results(results: list["Result"]) -> None:
                 f"{proof.worst_case_excess:.6g}",
                 f"at most {proof.allowed_excess:.6g}",
             ],
+            *([f"  at {name}", f"{excess:.6g}", ""] for name, excess in (each or {}).items()),
         ],
     )
     print()

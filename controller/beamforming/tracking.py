@@ -1,0 +1,81 @@
+"""Follows the optimum from cycle to cycle: Newton's method from the last answer, then checks."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.beamforming import newton
+from controller.beamforming.attempt import AFRESH, BOLDLY, CAREFUL, QUICK, attempt
+from controller.beamforming.conditions import Point
+from controller.beamforming.newton import Effort
+from controller.beamforming.scaled import ScaledListener, Stack
+from controller.beamforming.stack_certificate import StackCertificate
+
+GAP_BITS = 0.04  # a band this near its bound is done
+# Where the relaxation is not tight no beams reach the bound, so a gap that has grown no more than
+# this since every way was last tried is let stand.
+_GROWTH, _GROWTH_BITS = 1.25, 0.02
+# For the bands whose gap stays open. A warm retry goes on from the best point so far.
+_RETRIES = BOLDLY, Effort(CAREFUL, warm=True), AFRESH, BOLDLY
+
+
+class Start(NamedTuple):
+    kind: tuple[object, ...]  # what must stay the same for the rest to be of use
+    point: Point
+    estimates: list[np.ndarray]  # each listener's h, in the phases to which the duals belong
+    open_gap_bits: np.ndarray  # (B,): what remained when every way was last tried
+
+
+class Followed(NamedTuple):
+    beams: np.ndarray  # (B, 2, N)
+    proof: StackCertificate
+    bound_bits: np.ndarray
+    start: Start | None
+
+
+def follow(stack: Stack, start: Start | None) -> Followed:
+    """The best beams found in each band. They may leave only where their certificate says so."""
+    shapes = [(listener.h.shape, listener.roots is None) for listener in stack.listeners]
+    kind = (stack.objective, stack.cover, stack.kappa, stack.floor_sinr, *shapes)
+    if start is not None and start.kind == kind:
+        stack = replace(stack, listeners=tuple(map(_turned, stack.listeners, start.estimates)))
+        point, open_gap_bits, warm = start.point, start.open_gap_bits.copy(), True
+    else:
+        point, open_gap_bits, warm = newton.first_guess(stack), np.zeros(len(stack.bob)), False
+    point, settled, beams, proof, reached_bits, bound_bits = attempt(
+        stack, point, Effort(QUICK, warm, bold=bool(open_gap_bits.any()))
+    )
+    enough_bits = np.maximum(GAP_BITS, open_gap_bits * _GROWTH + _GROWTH_BITS)
+
+    retries = _RETRIES if warm else _RETRIES[:2]
+    for effort in retries:
+        bands = np.flatnonzero(bound_bits - reached_bits > np.where(settled, enough_bits, GAP_BITS))
+        if not len(bands):
+            break
+        part = stack.take(bands)
+        again = attempt(
+            part, point.take(bands) if effort.warm else newton.first_guess(part), effort
+        )
+        bound_bits[bands] = np.minimum(bound_bits[bands], again.bound_bits)
+        settled[bands] |= again.settled
+        better = again.reached_bits > reached_bits[bands]
+        point.put(bands[better], again.point.take(better))
+        kept = (beams, reached_bits, *proof), (again.beams, again.reached_bits, *again.proof)
+        for array, values in zip(*kept, strict=True):
+            array[bands[better]] = values[better]
+    else:
+        gap_bits = bound_bits[bands] - reached_bits[bands]
+        open_gap_bits[bands] = np.where(np.isfinite(gap_bits), gap_bits, 0)
+    open_gap_bits[bound_bits - reached_bits <= GAP_BITS] = 0
+    if all(listener.h.shape[1] == 1 for listener in stack.listeners):
+        # Left to the SDP. For several antennas that takes seconds, and is seldom tight.
+        proof.within_budget[~settled & (bound_bits - reached_bits > GAP_BITS)] = False
+    estimates = [listener.h for listener in stack.listeners]
+    return Followed(beams, proof, bound_bits, Start(kind, point, estimates, open_gap_bits))
+
+
+def _turned(listener: ScaledListener, last: np.ndarray) -> ScaledListener:
+    """The same listener: the phase of an antenna's channel changes nothing that he can learn."""
+    phases = np.exp(1j * np.angle(np.vecdot(listener.h, last)))
+    return ScaledListener(listener.h * phases[..., None], listener.roots)
