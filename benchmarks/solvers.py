@@ -1,13 +1,23 @@
-"""`optimal` against the paper's bisection on the same problems, certificate included in both."""
+"""`optimal` against the paper's bisection, then the loop's solver, then listeners.
 
+Name some of `paper`, `loop` and `listeners` to run those alone. Certificates are always included.
+"""
+
+import sys
+from dataclasses import replace
 from functools import partial
+from itertools import count, islice
 from statistics import median
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import finish, report, seconds
+from benchmarks import solver_listeners, solver_loop
+from benchmarks.common import finish, report
+from benchmarks.solver_loop import bands_of, timed
 from controller import Problem, solve, solve_perfect_batch
+from controller.allocator import reuse_memory
+from controller.beamforming import solve_bands
 
 DRAWS = 10
 KINDS = {
@@ -40,31 +50,52 @@ def problem(kind: str, draw: int, antennas: int = 5, method: str = "optimal") ->
     )
 
 
-def mean_seconds(kind: str, antennas: int, draws: int) -> float:
-    problems = [problem(kind, draw, antennas) for draw in range(draws)]
-    return median(seconds(lambda: list(map(solve, problems))) for _ in range(15)) / draws
+def binds(stated: Problem) -> bool:
+    """Whether covertness costs anything. Where it does not, a closed form is the answer."""
+    proof = solve(replace(stated, method="unprotected")).certificate
+    return proof is not None and not proof.covert
 
 
-def main() -> None:
+def mean_seconds(problems: list[Problem]) -> float:
+    return median(timed(lambda: list(map(solve, problems)))[1] for _ in range(5)) / len(problems)
+
+
+def binding(kind: str, antennas: int, draws: int) -> list[Problem]:
+    return list(islice(filter(binds, (problem(kind, n, antennas) for n in count())), draws))
+
+
+def against_the_paper() -> None:
     solve(problem("perfect", 0, 2, "sdr"))  # imports CVXPY outside the timing
     for kind, target in (("perfect", 3000), ("robust ball", 300)):
-        slow_s, gaps = 0.0, []
-        for draw in range(DRAWS):
-            stated, found = problem(kind, draw, method="sdr"), []
-            slow_s += seconds(lambda: found.append(solve(stated))) / DRAWS  # noqa: B023
-            gaps.append(found[0].bound_bits - getattr(found[0], f"{stated.objective}_bits"))
-        fast_s = mean_seconds(kind, 5, DRAWS)
+        problems, gaps, slow_s, fast_s = binding(kind, 5, DRAWS), [], 0.0, 0.0
+        for stated in problems:  # in turn, so that both meet the same load
+            found, spent_s = timed(solve, replace(stated, method="sdr"))
+            slow_s, fast_s = slow_s + spent_s / DRAWS, fast_s + mean_seconds([stated] * 3) / DRAWS
+            gaps.append(found.bound_bits - getattr(found, f"{stated.objective}_bits"))
+        share = np.mean([binds(problem(kind, draw)) for draw in range(400)])
+        print(f"{kind}: covertness binds in {share:.0%} of draws, and only those are timed")
         print(f"{kind}: sdr {slow_s:.2f} s, optimal {1e3 * fast_s:.3f} ms")
-        report(f"{kind}, speed-up (the aim is 10,000)", round(slow_s / fast_s), least=target)
-        report(f"{kind}, sdr's largest gap in bits", round(max(gaps), 4), most=0.02)
-        growth = mean_seconds(kind, 64, 40) / mean_seconds(kind, 5, 40)
-        report(f"{kind}, time at N = 64 over N = 5", round(growth, 2), most=2)
+        report(f"{kind}, speed-up (the aim is 10,000)", slow_s / fast_s, least=target)
+        report(f"{kind}, sdr's largest gap in bits", max(gaps), most=0.02)
+        growth = mean_seconds(binding(kind, 64, 20)) / mean_seconds(binding(kind, 5, 20))
+        report(f"{kind}, time at N = 64 over N = 5", growth, most=2)
+
+    many = binding("robust ball", 5, 400)
+    groups = [[each for each in many if each.objective == goal] for goal in ("rate", "mi")]
+    each_s = sum(timed(solve_bands, bands_of(group))[1] for group in groups) / len(many)
+    print(f"robust ball, as bands: {1e3 * each_s:.3f} ms a draw, {slow_s / each_s:,.0f} times sdr")
     h_bob, h_willie = np.random.default_rng(0).standard_normal((2, 10_000, 10)).view(complex)
     batch = partial(solve_perfect_batch, problem("perfect", 0), h_bob=h_bob, h_willie=h_willie)
-    print(f"perfect, batched: {100 * median(seconds(batch) for _ in range(9)):.2f} µs a draw")
+    print(f"perfect, batched: {100 * median(timed(batch)[1] for _ in range(9)):.2f} µs a draw")
 
+
+PARTS = {"paper": against_the_paper, "loop": solver_loop.main, "listeners": solver_listeners.main}
 
 if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    reuse_memory()
     with threadpool_limits(1):
-        main()
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()
     finish()

@@ -12,8 +12,8 @@ import numpy as np
 from controller.beamforming.scaled import ScaledListener
 
 PRECISION = 1e-7  # how far above the least such bound the answer may lie, as a share of it
-_MAX_STEPS = 60  # about 15 are needed
-_GROWTH = 50  # of the goal's weight against the barrier, each time that an iterate is centred
+_MAX_STEPS = 60  # about 18 are needed
+_GROWTH = 30  # of the goal's weight against the barrier, each time that an iterate is centred
 # The step lengths tried, as shares of the way to the cone's edge.
 _SHARES = np.concatenate([np.geomspace(0.004, 0.5, 10), 1 - np.geomspace(0.35, 0.005, 10)])
 
@@ -77,7 +77,7 @@ def _largest_s(
         hessian[:, -1, -1] += weight
         hessian.reshape(bands, -1)[:, :: rows + 2] *= 1 + 1e-15  # never exactly singular
         step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
-        centred = np.vecdot(step, gradient) < 2
+        centred = np.vecdot(step, gradient) < 0.5  # only under 1 does it bound the distance
         if (centred & (weight == last_weight)).all():
             break
         values, axes = np.linalg.eigh((step[:, None] @ flat).reshape(bands, size, size))

@@ -35,22 +35,3 @@ def with_listeners(seed, antennas=6, rows=(1, 1, 2), v=0.0, **changes):
     )
     own = {"h_willie": willie["h"], "noise_willie": willie["noise"], "listeners": others}
     return draw(seed, antennas, csi_error=willie["csi_error"], **own) | changes
-
-
-def true_excess(h, noise, w_radar, w_comm, cover=1.0):
-    """bᴴ(I + aaᴴ)⁻¹b, the excess of a listener's best combination, for channels (..., M, N)."""
-    whitened = h.conj() / np.sqrt(np.reshape(noise, (-1, 1)))
-    a, b = whitened @ w_radar * cover**0.5, whitened @ w_comm
-    under_h0 = np.eye(a.shape[-1]) + a[..., :, None] * a[..., None, :].conj()
-    return np.vecdot(b, np.linalg.solve(under_h0, b[..., None])[..., 0]).real
-
-
-def worst_found(rng, h, roots, excess_at, rounds=40):
-    """The most that `excess_at` gives on channels h[m] + roots[m]·u, by a random search."""
-    best, size = np.zeros(h.shape, complex), 2.0
-    for _ in range(rounds):
-        steps = np.concatenate([[best], best + size * gaussian(rng, 150, *h.shape)])
-        steps /= np.maximum(1, np.linalg.norm(steps, axis=-1, keepdims=True))
-        found = excess_at(h + np.matvec(roots, steps))
-        best, size = steps[found.argmax()], size * 0.87
-    return found.max()

@@ -1,6 +1,5 @@
 import json
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +10,8 @@ from controller.beamforming import optimal
 from controller.beamforming.certificate import certify
 from controller.errors import InputError
 from controller.files.pairs import to_pairs
-from tests.beamforming.problems import draw, true_excess, with_listeners, worst_found
+from tests.beamforming.problems import draw, with_listeners
+from tests.beamforming.references import cvxpy_bound_bits, everyone, true_excess, worst_found
 from tests.support import gaussian
 
 SEEDS = st.integers(0, 10**6)
@@ -20,38 +20,6 @@ WARDENS = st.sampled_from(["energy", "informed"])
 
 def covertness(warden="energy"):
     return {"criterion": "exact", "epsilon": 0.1, "samples": 16, "warden": warden}
-
-
-def everyone(problem):
-    others = [(listener.h, listener.noise) for listener in problem.listeners]
-    return [(np.atleast_2d(problem.h_willie), problem.noise_willie), *others]
-
-
-def cvxpy_bound_bits(problem):
-    """The relaxation with no channel error, written afresh from the model."""
-    size, kappa = len(problem.h_bob), problem.covertness.allowed_excess
-    radar, comm = (cp.Variable((size, size), hermitian=True) for _ in range(2))
-    t = cp.Variable(nonneg=True)
-    target = problem.h_target * np.linalg.norm(problem.h_target)
-
-    def heard(h, matrix):
-        return cp.real(h.conj() @ matrix @ h)
-
-    links = [
-        (heard(target, radar), heard(target, comm) + t * problem.noise_radar),
-        (heard(problem.h_bob, comm), heard(problem.h_bob, radar) + t * problem.noise_bob),
-    ]
-    is_rate = problem.objective == "rate"
-    floor, goal = links if is_rate else links[::-1]
-    sinr = 4**problem.min_mi_bits - 1 if is_rate else 2**problem.min_rate_bits - 1
-    demands = [radar >> 0, comm >> 0, goal[1] == 1, floor[0] >= sinr * floor[1]]
-    demands.append(cp.real(cp.trace(radar + comm)) <= t * problem.power)
-    cover = float(problem.covertness.warden == "energy")
-    for h, noise in everyone(problem):
-        seen = h.conj() @ (cover * radar - comm / kappa) @ h.T + t * np.diag(np.ravel(noise))
-        demands.append(seen >> 0 if len(h) > 1 else cp.real(seen) >= 0)
-    best = cp.Problem(cp.Maximize(goal[0]), demands).solve(cp.SCS, eps=1e-6)
-    return np.log2(1 + best) / (1 if is_rate else 2)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -96,8 +64,7 @@ def test_no_channel_in_the_sets_beats_the_certificate(seed, rows, antennas, radi
         rng, h, roots, lambda hs: true_excess(hs, noise, w_radar, w_comm, warden == "energy")
     )
     assert found <= certified * (1 + 1e-9)
-    # It is exact for one antenna or two; the search falls a little short.
-    assert certified <= found * (1.05 if rows <= 2 else 1.5)
+    assert certified <= found * (1.001 if rows <= 2 else 1.1)  # exact for one antenna or two
 
 
 def test_the_certificate_names_the_listener_who_binds():
