@@ -35,6 +35,8 @@ class Bench:
     radios: dict[str, dict[str, str]]  # each receiver's model, serial number and firmware
     # The antennas of each listener beside Willie, and of Willie if he has several.
     listeners: dict[str, int] = field(default_factory=dict)
+    # How many chips share the array's antennas, in order. Their phases change at each tuning.
+    chips: int = 1
 
     @property
     def receivers(self) -> dict[str, int]:
@@ -43,7 +45,11 @@ class Bench:
 
 
 class Testbed(Protocol):
-    """A transmitting array and its receivers. Methods raise RadioFault when a radio drops out."""
+    """A transmitting array and its receivers. Methods raise RadioFault when a radio drops out.
+
+    One method runs at a time, but `mute` may come from another thread. A back end whose calls can
+    stall may also have `silence_now()`, which must mute the array even in the middle of one.
+    """
 
     def open(self) -> Bench:
         """Connect and tune, sending nothing. After a fault, call it again."""

@@ -7,7 +7,7 @@ written, and the .sigmf-meta files are made from it, so a killed run loses no fi
 import hashlib
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,29 +17,38 @@ import numpy as np
 
 from radio.errors import RadioSetupError
 from radio.protocol import RECEIVERS, Bench, Capture, Testbed, from_int16, to_int16
-from radio.settings import RadioSettings
+from radio.settings import BoardSettings, RadioSettings
 from radio.storage import replacing, write_all
 
 RECORDING_VERSION = 1
-STREAMS = ("tx", *RECEIVERS)
+_IN_EVERY_FRAME = ("tx", *RECEIVERS)  # a witness may be missing from one
 INDEX = "index.jsonl"
 BYTES_PER_SAMPLE = 4
 
 
-def channels_of(stream: str, antennas: int) -> int:
-    return antennas if stream in ("tx", "array") else 1
+def streams_of(bench: Bench) -> dict[str, int]:
+    """Each stream's channels."""
+    return {"tx": bench.antennas} | bench.receivers
 
 
-def bytes_per_frame(antennas: int, frame_samples: int, capture_samples: int) -> int:
-    captured = sum(channels_of(name, antennas) for name in RECEIVERS) * capture_samples
-    return BYTES_PER_SAMPLE * (antennas * frame_samples + captured)
+def bytes_per_frame(bench: Bench, frame_samples: int, capture_samples: int) -> int:
+    captured = sum(bench.receivers.values()) * capture_samples
+    return BYTES_PER_SAMPLE * (bench.antennas * frame_samples + captured)
 
 
 class RecordingTestbed:
     """Wraps a testbed. It hands on the samples as stored, so that a replay sees the very same."""
 
-    def __init__(self, inner: Testbed, bench: Bench, settings: RadioSettings, folder: Path) -> None:
+    def __init__(
+        self,
+        inner: Testbed,
+        bench: Bench,
+        settings: RadioSettings,
+        folder: Path,
+        listeners: Mapping[str, BoardSettings] | None = None,
+    ) -> None:
         self._inner, self._bench, self._settings, self._folder = inner, bench, settings, folder
+        self._listeners, self.silence_now = listeners, getattr(inner, "silence_now", None)
         self.open, self.pause, self.mute, self.close = (
             inner.open,
             inner.pause,
@@ -47,8 +56,8 @@ class RecordingTestbed:
             inner.close,
         )
         self._files: dict[str, BinaryIO] = {}
-        self._written = dict.fromkeys(STREAMS, 0)
-        self._hashes = {stream: hashlib.sha512() for stream in STREAMS}
+        self._written = dict.fromkeys(streams_of(bench), 0)
+        self._hashes = {stream: hashlib.sha512() for stream in self._written}
         self._frames = 0
         self._torn = False
 
@@ -77,21 +86,22 @@ class RecordingTestbed:
             captures[stream] = Capture(from_int16(stored), capture.overflow)
         write_all(self._files[INDEX], f"{json.dumps(entry)}\n".encode())
         self._frames, self._torn = self._frames + 1, False
-        return {name: captures[name] for name in RECEIVERS}
+        del captures["tx"]
+        return captures
 
     def finish(self) -> None:
         for file in self._files.values():
             file.close()
         if self._files:
             sums = {} if self._torn else {k: v.hexdigest() for k, v in self._hashes.items()}
-            write_metadata(self._folder, self._bench, self._settings, sums)
+            write_metadata(self._folder, self._bench, self._settings, sums, self._listeners)
 
     def _create(self) -> None:
         self._folder.mkdir()
-        for name in (*STREAMS, INDEX):
+        for name in (*self._written, INDEX):
             path = self._folder / (name if name == INDEX else f"{name}.sigmf-data")
             self._files[name] = path.open("xb", buffering=0)
-        write_metadata(self._folder, self._bench, self._settings, {})
+        write_metadata(self._folder, self._bench, self._settings, {}, self._listeners)
 
 
 def read_index(folder: Path) -> Iterator[dict[str, Any]]:
@@ -102,7 +112,8 @@ def read_index(folder: Path) -> Iterator[dict[str, Any]]:
                 return
             try:
                 entry = json.loads(line)
-                numbers = [entry[s][key] for s in STREAMS for key in ("start", "count", "crc32")]
+                streams = {*_IN_EVERY_FRAME, *(k for k in entry if isinstance(entry[k], dict))}
+                numbers = [entry[s][key] for s in streams for key in ("start", "count", "crc32")]
                 if not all(type(value) is int and value >= 0 for value in numbers):
                     raise ValueError
             except (ValueError, KeyError, TypeError, RecursionError):
@@ -110,26 +121,36 @@ def read_index(folder: Path) -> Iterator[dict[str, Any]]:
             yield entry
 
 
+def entries_with(folder: Path, stream: str) -> Iterator[dict[str, Any]]:
+    return (entry for entry in read_index(folder) if isinstance(entry.get(stream), dict))
+
+
 def write_metadata(
-    folder: Path, bench: Bench, settings: RadioSettings, sha512: dict[str, str]
+    folder: Path,
+    bench: Bench,
+    settings: RadioSettings,
+    sha512: dict[str, str],
+    listeners: Mapping[str, BoardSettings] | None = None,
 ) -> None:
     """Streamed from the index, so that memory does not grow with the recording."""
-    for stream in STREAMS:
+    for stream, channels in streams_of(bench).items():
         name = "array" if stream == "tx" else stream
-        board = getattr(settings, name)
+        board = (listeners or {}).get(name) or getattr(settings, name)
         header = {
             "core:version": "1.2.0",
             "core:datatype": "ci16_le",
-            "core:num_channels": channels_of(stream, bench.antennas),
+            "core:num_channels": channels,
             "core:sample_rate": settings.sample_rate_hz,
             "core:recorder": "covertbeam",
-            "core:hw": ", ".join(f"{key}: {value}" for key, value in bench.radios[name].items()),
+            "core:hw": ", ".join(
+                f"{key}: {value}" for key, value in bench.radios.get(name, {}).items()
+            ),
             "core:description": "One period of each frame sent"
             if stream == "tx"
             else f"Captures at {name}",
             "core:extensions": [{"name": "covertbeam", "version": "1.0.0", "optional": True}],
             "covertbeam:format_version": RECORDING_VERSION,
-            "covertbeam:gain_db": board.tx_gain_db if stream == "tx" else board.rx_gain_db,
+            "covertbeam:gain_db": settings.array.tx_gain_db if stream == "tx" else board.rx_gain_db,
         } | ({"core:sha512": sha512[stream]} if sha512 else {})
         path = folder / f"{stream}.sigmf-meta"
         with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
@@ -151,7 +172,7 @@ def _captures(folder: Path, stream: str, settings: RadioSettings) -> Iterator[di
     A gap is at least one sample, which marks it where the simulator outruns the air.
     """
     first_time, earliest = None, 0
-    for entry in read_index(folder):
+    for entry in entries_with(folder, stream):
         index = earliest
         with suppress(KeyError, TypeError, ValueError):
             time = datetime.fromisoformat(entry["datetime"])
@@ -166,7 +187,7 @@ def _captures(folder: Path, stream: str, settings: RadioSettings) -> Iterator[di
 
 
 def _annotations(folder: Path, stream: str) -> Iterator[dict[str, Any]]:
-    for entry in read_index(folder):
+    for entry in entries_with(folder, stream):
         span = entry[stream]
         yield {
             "core:sample_start": span["start"],

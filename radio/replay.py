@@ -2,15 +2,14 @@
 
 import zlib
 from collections import deque
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from radio.errors import RadioSetupError
-from radio.protocol import RECEIVERS, Bench, Capture, from_int16
-from radio.recording import BYTES_PER_SAMPLE, STREAMS, channels_of, read_index
+from radio.protocol import Bench, Capture, from_int16
+from radio.recording import BYTES_PER_SAMPLE, entries_with, read_index, streams_of
 
 # Two steps of the stored integers: FFT libraries differ in their last bits.
 _SAME_SAMPLES = 2 / 32768
@@ -25,12 +24,13 @@ class ReplayTestbed:
         self._entry: dict[str, Any] = {}
 
     def open(self) -> Bench:
-        for last, stream in product(deque(read_index(self._folder), maxlen=1), STREAMS):
-            needed = (last[stream]["start"] + last[stream]["count"]) * self._stride(stream)
-            if (size := self._path(stream).stat().st_size) < needed:
-                raise RadioSetupError(
-                    f"{self._path(stream)} is truncated: {size} of {needed} bytes"
-                )
+        for stream in streams_of(self._bench):
+            for last in deque(entries_with(self._folder, stream), maxlen=1):
+                needed = (last[stream]["start"] + last[stream]["count"]) * self._stride(stream)
+                if (size := self._path(stream).stat().st_size) < needed:
+                    raise RadioSetupError(
+                        f"{self._path(stream)} is truncated: {size} of {needed} bytes"
+                    )
         return self._bench
 
     def transmit(self, samples: np.ndarray) -> None:
@@ -45,13 +45,14 @@ class ReplayTestbed:
             )
 
     def capture(self, count: int) -> dict[str, Capture]:
-        if any(self._entry[name]["count"] != count for name in RECEIVERS):
+        names = [name for name in self._bench.receivers if isinstance(self._entry.get(name), dict)]
+        if any(self._entry[name]["count"] != count for name in names):
             raise RadioSetupError(
                 f"the index in {self._folder} is damaged: a capture's length is off"
             )
         return {
             name: Capture(self._read(name), bool(self._entry[name].get("overflow")))
-            for name in RECEIVERS
+            for name in names
         }
 
     def mute(self) -> None:
@@ -63,7 +64,7 @@ class ReplayTestbed:
         return self._folder / f"{stream}.sigmf-data"
 
     def _stride(self, stream: str) -> int:
-        return BYTES_PER_SAMPLE * channels_of(stream, self._bench.antennas)
+        return BYTES_PER_SAMPLE * streams_of(self._bench)[stream]
 
     def _read(self, stream: str) -> np.ndarray:
         span, stride, path = self._entry[stream], self._stride(stream), self._path(stream)

@@ -46,7 +46,9 @@ class RadioSettings(Section):
     recovery_s: float = Field(
         20.0, ge=0, le=86400, description="How long to try for a lost radio before exit 1."
     )
-    hold_on_overflow: bool = Field(True, description="Discard a capture that flags an overflow.")
+    hold_on_overflow: bool = Field(
+        True, description="Has no effect: a capture is judged by its samples."
+    )
     array: ArraySettings = ArraySettings()
     bob: ReceiverSettings = ReceiverSettings()
     willie: WillieSettings = WillieSettings()

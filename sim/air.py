@@ -1,22 +1,25 @@
-"""Everything between the array's DACs and the three receivers' ADCs."""
+"""Everything between the array's DACs and the receivers' ADCs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from radio.protocol import RECEIVERS
-from sim import front_end
+from sim import filters, front_end
 from sim.channels import USERS, Channels, Fading, Playback, Trace
+from sim.chips import Chips
 from sim.echo import background, line_array
 from sim.front_end import Mixer, Receiver, amplitude, chain_gains
 from sim.interference import Interference
+from sim.listeners import Crowd, Listener
 from sim.settings import SimSettings
 
 # Where a beam aimed straight at a receiver lands on its ADC, before fading.
 _AIMED_LEVEL_DBFS = -21.0
 _PHASE_JUMP_DEG = 60.0
+_MAX_RECEIVERS = 7
 
 
 @dataclass(frozen=True)
@@ -27,51 +30,56 @@ class Scene:
     sample_rate_hz: float
     power_dbfs: float  # the power at which the settings' SNRs hold
     occupied_fraction: float  # the share of the band in which they hold
+    listeners: tuple[Listener, ...]  # Willie first
     trace: Trace | None = None
-    shared_board: bool = False  # whether Bob and Willie run on one crystal
+    # Receivers on another's board, and so on its crystal: each with the first one there.
+    hosts: Mapping[str, str] = field(default_factory=dict)
 
 
 class Air:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         settings, flaws = scene.settings, scene.settings.flaws
-        # A stream for each purpose, so that switching a flaw leaves the channels as they were.
-        fading, hardware, self._changes, *noises = np.random.default_rng(scene.seed).spawn(6)
-        self._channels: Channels = (
-            Playback(scene.trace)
-            if scene.trace
-            else Fading(fading, settings.antennas, settings.ageing_db, settings.delay_spread_s)
-        )
-        self.flat = self._channels.flat
+        # A stream for each purpose, so that a flaw or a listener leaves the rest as it was.
+        streams = np.random.default_rng(scene.seed).spawn(5 + _MAX_RECEIVERS)
+        fading, hardware, self._changes, *noises, crowd, chips = streams
+        self._channels = self._make_channels(fading, crowd)
         self.antennas = antennas = self._channels.state.shape[-1]
+        self.chips = Chips(
+            chips, antennas, settings.chips, flaws.phase_noise, settings.chip_skew_samples
+        )
         self._tx_chains = chain_gains(hardware, antennas, flaws, settings.phases_aligned)
         self._rx_chains = chain_gains(hardware, antennas, flaws, settings.phases_aligned)
         leakage = amplitude(front_end.LO_LEAKAGE_DBFS) * flaws.lo_leakage
         self._tx_mixer = Mixer(hardware, antennas, flaws.iq_imbalance, leakage)
         self._background = background(hardware, antennas, settings.leakage_db, settings.clutter_db)
         self.has_target = settings.target
-        self._moves = np.ones((len(USERS), antennas), complex)
 
-        crystals = hardware.uniform(-1e-6, 1e-6, 3) * settings.oscillator_ppm
-        crystals[2] = crystals[1 if scene.shared_board else 2]
-        power = 10 ** (scene.power_dbfs / 10)
-        snrs_db = settings.echo_snr_db, settings.bob_snr_db, settings.willie_snr_db
-        self._noise, self._adc_gain, self._receivers = {}, {}, {}
-        for name, snr_db, crystal, rng in zip(RECEIVERS, snrs_db, crystals, noises, strict=True):
-            self._noise[name] = power / 10 ** (snr_db / 10)
-            wideband_noise = self._noise[name] / scene.occupied_fraction
-            paths = 1 + float(np.mean(abs(self._background) ** 2)) * (name == "array")
-            aimed = antennas * (power * paths + wideband_noise)
-            self._adc_gain[name] = amplitude(_AIMED_LEVEL_DBFS + settings.rx_gain_db) / aimed**0.5
-            channels = antennas if name == "array" else 1
-            error = float(crystal - crystals[0])
-            others = None
-            if settings.interference.at is None or name in settings.interference.at:
-                others = Interference(rng.spawn(1)[0], settings.interference, channels)
-            self._receivers[name] = Receiver(rng, channels, flaws, error, wideband_noise, others)
+        users = Listener("bob", 1, settings.bob_snr_db), *scene.listeners
+        ends = np.cumsum([user.antennas for user in users])
+        self._rows = {u.name: slice(e - u.antennas, e) for u, e in zip(users, ends, strict=True)}
+        self._moves = np.ones((ends[-1], 1, antennas), complex)
+        everyone = Listener("array", antennas, settings.echo_snr_db), *users
+        self.receivers = {one.name: one.antennas for one in everyone}
+        errors = hardware.uniform(-1e-6, 1e-6, len(everyone)) * settings.oscillator_ppm
+        crystals = dict(zip(self.receivers, (errors - errors[0]).tolist(), strict=True))
+        self._noise: dict[str, float] = {}
+        self._adc_gain: dict[str, float] = {}
+        self._others: dict[str, Interference] = {}
+        self._receivers = {
+            one.name: self._make_receiver(one, crystals[scene.hosts.get(one.name, one.name)], rng)
+            for one, rng in zip(everyone, noises, strict=False)
+        }
+        # `rf_bandwidth` of the transmitter ("tx") and of each receiver, once a client sets it.
+        self.bandwidths_hz: dict[str, float] = {}
         self._room_carrier_hz = scene.carrier_hz
         self._cycle = -1
-        self._shapes = lru_cache(maxsize=2)(self._shapes_on_fft_grid)
+        self._shapes = lru_cache(maxsize=2 * _MAX_RECEIVERS)(self._shapes_on_fft_grid)
+
+    @property
+    def flat(self) -> bool:
+        """Whether a channel is the same across the band, but for the filters that all share."""
+        return self._channels.flat and not self._is_skewed
 
     def advance(self) -> None:
         """Start the next cycle."""
@@ -81,7 +89,8 @@ class Air:
         if self._cycle != self.scene.settings.change_at_cycle:
             return
         if self.scene.settings.change == "move":
-            self._moves[1] = np.exp(2j * np.pi * self._changes.random(self.antennas))
+            moved = self._moves[self._rows["willie"]]
+            moved[:] = np.exp(2j * np.pi * self._changes.random(moved.shape))
         else:
             self._tx_chains[-1] *= np.exp(1j * np.radians(_PHASE_JUMP_DEG))
 
@@ -89,8 +98,10 @@ class Air:
         """The spectrum at the antennas while the DACs repeat (antennas, samples)."""
         if self.scene.settings.flaws.converters:
             samples = front_end.convert(samples)
-        chains = self._tx_chains.astype(np.complex64)[:, None]
-        return fft.fft(self._tx_mixer.apply(samples) * chains)
+        mixed = self._tx_mixer.apply(samples)
+        mixed *= self._tx_gains.astype(np.complex64)[:, None]
+        self.chips.jitter(mixed, self.scene.sample_rate_hz)
+        return self._skewed(fft.fft(mixed, overwrite_x=True))
 
     def capture(
         self,
@@ -111,8 +122,22 @@ class Air:
         )
 
     def true_channel(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
-        """(frequencies, antennas), from the DACs to the receiver's antenna."""
-        return self._channels.shapes(frequencies_hz) @ self._state(name) * self._tx_chains.conj()
+        """(frequencies, antennas), from the DACs to the receiver's first antenna."""
+        return self.true_channels(name, frequencies_hz)[0]
+
+    def true_channels(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
+        """(his antennas, frequencies, the array's), without the filters."""
+        h = self._channels.shapes(frequencies_hz) @ self._state(name)
+        return h * self._true_chains(frequencies_hz).conj()
+
+    def true_echo(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """(frequencies, antennas): the target as a channel to the array's best combination."""
+        strength = np.linalg.norm(self._rx_chains) * self.has_target
+        return strength * self._target * self._true_chains(frequencies_hz).conj()
+
+    def true_filters(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
+        """(frequencies,), at unit mean power over the occupied band, where the SNRs hold."""
+        return self._filters(frequencies_hz, self.scene.sample_rate_hz, self._bandwidths(name))
 
     @property
     def true_images(self) -> np.ndarray:
@@ -120,27 +145,89 @@ class Air:
         return self._tx_mixer.image[:, 0]
 
     def true_noise(self, name: str) -> float:
-        """The noise on one resource element, in the units of `true_channel`."""
+        """The quiet floor on one resource element, in the units of `true_channel`."""
         rounding = front_end.QUANTISATION_POWER * self.scene.settings.flaws.converters
+        unbroken = self._others[name].unbroken if name in self._others else 0.0
         return (
-            self._noise[name] + rounding * self.scene.occupied_fraction / self._adc_gain[name] ** 2
+            self._noise[name] * (1 + unbroken)
+            + rounding * self.scene.occupied_fraction / self._adc_gain[name] ** 2
         )
 
+    def _make_channels(self, pair: np.random.Generator, crowd: np.random.Generator) -> Channels:
+        scene, settings = self.scene, self.scene.settings
+        if scene.trace:
+            return Playback(scene.trace)
+        room = settings.antennas, settings.ageing_db, settings.delay_spread_s
+        others = Fading(crowd, sum(one.antennas for one in scene.listeners) - 1, *room)
+        return Crowd(Fading(pair, len(USERS), *room), others, scene.listeners)
+
+    def _make_receiver(self, one: Listener, crystal: float, rng: np.random.Generator) -> Receiver:
+        settings, name, is_array = self.scene.settings, one.name, one.name == "array"
+        power = 10 ** (self.scene.power_dbfs / 10)
+        self._noise[name] = power / 10 ** (one.snr_db / 10)
+        wideband_noise = self._noise[name] / self.scene.occupied_fraction
+        paths = 1 + float(np.mean(abs(self._background) ** 2)) * is_array
+        aimed = self.antennas * (power * paths + wideband_noise)
+        self._adc_gain[name] = amplitude(_AIMED_LEVEL_DBFS + settings.rx_gain_db) / aimed**0.5
+        if settings.interference.at is None or name in settings.interference.at:
+            self._others[name] = Interference(rng.spawn(1)[0], settings.interference, one.antennas)
+        others = self._others.get(name)
+        return Receiver(
+            rng, one.antennas, settings.flaws, crystal, wideband_noise, others, self.chips, is_array
+        )
+
+    @property
+    def _target(self) -> np.ndarray:
+        return line_array(self.antennas, self.scene.settings.target_angle_deg)
+
+    @property
+    def _tx_gains(self) -> np.ndarray:
+        return self._tx_chains * self.chips.tx_phases
+
+    @property
+    def _is_skewed(self) -> bool:
+        return self.chips.count > 1 and self.chips.skew_samples != 0
+
+    def _true_chains(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        return self._tx_gains * self.chips.skew(frequencies_hz / self.scene.sample_rate_hz).T
+
+    def _skewed(self, spectrum: np.ndarray) -> np.ndarray:
+        if self._is_skewed:
+            spectrum *= self.chips.skew(fft.fftfreq(spectrum.shape[1]))
+        return spectrum
+
     def _state(self, name: str) -> np.ndarray:
-        user = USERS.index(name)
-        return self._channels.state[user] * self._moves[user]
+        """(his antennas, shapes, the array's antennas)."""
+        return self._channels.state[self._rows[name]] * self._moves[self._rows[name]]
 
     def _arriving(self, name: str, emitted: np.ndarray) -> np.ndarray:
+        grid = emitted.shape[1], self.scene.sample_rate_hz, self._bandwidths(name)
         if name == "array":
-            target = line_array(self.antennas, self.scene.settings.target_angle_deg)
-            paths = self._background + np.outer(target, target.conj()) * self.has_target
-            return (self._rx_chains[:, None] * paths).astype(np.complex64) @ emitted
+            paths = self._background + np.outer(self._target, self._target.conj()) * self.has_target
+            paths *= (self._rx_chains * self.chips.rx_phases)[:, None]
+            return self._skewed(paths.astype(np.complex64) @ emitted * self._shapes(*grid, True))
         parts = self._state(name).conj().astype(np.complex64) @ emitted
-        if self.flat:
-            return parts
-        shapes = self._shapes(parts.shape[1], self.scene.sample_rate_hz)
-        return (parts * shapes).sum(axis=0, keepdims=True)
+        parts *= self._shapes(*grid, self._channels.flat)
+        return parts.sum(axis=1)
 
-    def _shapes_on_fft_grid(self, period: int, sample_rate_hz: float) -> np.ndarray:
-        shapes = self._channels.shapes(fft.fftfreq(period, 1 / sample_rate_hz))
-        return np.ascontiguousarray(shapes.T.conj(), np.complex64)
+    def _bandwidths(self, name: str) -> tuple[float, float]:
+        usual_hz = self.scene.settings.rf_bandwidth_hz or 2 * self.scene.sample_rate_hz
+        return self.bandwidths_hz.get("tx", usual_hz), self.bandwidths_hz.get(name, usual_hz)
+
+    def _filters(
+        self, frequencies_hz: np.ndarray, sample_rate_hz: float, bandwidths_hz: tuple[float, float]
+    ) -> np.ndarray:
+        if not self.scene.settings.flaws.filters:
+            return np.ones(len(frequencies_hz))
+        band_hz = np.linspace(-0.5, 0.5, 193) * self.scene.occupied_fraction * sample_rate_hz
+        mean_power = np.mean(abs(filters.response(band_hz, *bandwidths_hz)) ** 2)
+        return filters.response(frequencies_hz, *bandwidths_hz) / mean_power**0.5
+
+    def _shapes_on_fft_grid(
+        self, period: int, sample_rate_hz: float, bandwidths_hz: tuple[float, float], flat: bool
+    ) -> np.ndarray:
+        """(shapes, period): each shape's gain, through the filters."""
+        frequencies_hz = fft.fftfreq(period, 1 / sample_rate_hz)
+        shapes = np.ones((1, 1)) if flat else self._channels.shapes(frequencies_hz).T.conj()
+        gains = shapes * self._filters(frequencies_hz, sample_rate_hz, bandwidths_hz)
+        return np.ascontiguousarray(gains, np.complex64)

@@ -14,8 +14,14 @@ class SimulatedTestbed:
     def open(self) -> Bench:
         scene = self._air.scene
         identity = {"model": "simulator", "serial": f"seed {scene.seed}"}
-        radios = dict.fromkeys(RECEIVERS, identity)
-        return Bench(self._air.antennas, scene.settings.phases_aligned, False, radios)
+        radios = dict.fromkeys(self._air.receivers, identity)
+        listeners = {
+            one.name: one.antennas
+            for one in scene.listeners
+            if one.antennas > 1 or one.name not in RECEIVERS
+        }
+        aligned, chips = scene.settings.phases_aligned, self._air.chips.count
+        return Bench(self._air.antennas, aligned, False, radios, listeners, chips)
 
     def transmit(self, samples: np.ndarray) -> None:
         self._air.advance()
@@ -23,7 +29,8 @@ class SimulatedTestbed:
 
     def capture(self, count: int) -> dict[str, Capture]:
         captures = {
-            name: Capture(self._air.capture(name, count, self._emitted)) for name in RECEIVERS
+            name: Capture(self._air.capture(name, count, self._emitted))
+            for name in self._air.receivers
         }
         self.mute()
         return captures

@@ -30,14 +30,19 @@ class Fading:
     """Rayleigh taps under an exponential delay profile, each a Gauss-Markov process."""
 
     def __init__(
-        self, rng: np.random.Generator, antennas: int, ageing_db: float, delay_spread_s: float
+        self,
+        rng: np.random.Generator,
+        users: int,
+        antennas: int,
+        ageing_db: float,
+        delay_spread_s: float,
     ) -> None:
         self.flat = delay_spread_s == 0
         steps = np.arange(1 if self.flat else _TAPS) / 2
         self._delays_s = steps * delay_spread_s
         self._amplitudes = np.sqrt(np.exp(-steps) / np.exp(-steps).sum())
         self._rng, self._new_share = rng, 10 ** (ageing_db / 10)
-        self.state = complex_normal(rng, len(USERS), len(steps), antennas)
+        self.state = complex_normal(rng, users, len(steps), antennas)
 
     def shapes(self, frequencies_hz: np.ndarray) -> np.ndarray:
         return self._amplitudes * np.exp(2j * np.pi * np.outer(frequencies_hz, self._delays_s))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from sim.noise import white
+from sim.sampling import ramp
 from sim.settings import InterferenceSettings
 
 PACKET_S = (0.2e-3, 1.5e-3)
@@ -23,15 +25,20 @@ class Interference:
         """`samples` is (channels, count), at an LO `away_hz` from the room's own carrier."""
         settings, count = self._settings, samples.shape[1]
         if settings.wifi_db is not None and abs(away_hz) < (WIFI_WIDTH_HZ + sample_rate_hz) / 2:
-            rail = (noise_power * 10 ** (settings.wifi_db / 10) / 2) ** 0.5
+            size = (noise_power * 10 ** (settings.wifi_db / 10)) ** 0.5
             for start, end in self._packets(count, sample_rate_hz):
-                white = self._rng.standard_normal(2 * (end - start), np.float32).view(np.complex64)
-                samples[:, start:end] += self._wifi_path * rail * white
+                samples[:, start:end] += self._wifi_path * size * white(self._rng, 1, end - start)
         turns = (settings.tone_offset_hz - away_hz) / sample_rate_hz
         if settings.tone_db is not None and abs(turns) < 0.5:
             size = (noise_power * 10 ** (settings.tone_db / 10)) ** 0.5
-            phases = 2 * np.pi * (turns * np.arange(count) + self._rng.random())
-            samples += self._tone_path * size * np.exp(1j * phases)
+            paths = self._tone_path * size * np.exp(2j * np.pi * self._rng.random())
+            samples += paths.astype(np.complex64) * ramp(turns, count)
+
+    @property
+    def unbroken(self) -> float:
+        """The power, over the noise, of Wi-Fi that leaves no gap to listen in."""
+        wifi_db = self._settings.wifi_db
+        return 10 ** (wifi_db / 10) if wifi_db is not None and self._settings.wifi_share == 1 else 0
 
     def _packets(self, count: int, sample_rate_hz: float) -> list[tuple[int, int]]:
         """Packets of uniform length, with exponential gaps that leave them their share of time."""

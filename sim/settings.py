@@ -23,6 +23,7 @@ class FlawSettings(Section):
     iq_imbalance: bool = Field(True, description="Images at −50 dBc, sending and receiving.")
     antenna_errors: bool = Field(True, description="0.3 dB and 3° rms on each chain of the array.")
     lo_leakage: bool = Field(True, description="−50 dBFS from each transmit chain.")
+    filters: bool = Field(True, description="The chips' analogue filters, on the signal.")
     converters: bool = Field(True, description="12-bit converters that clip.")
 
     @model_validator(mode="before")
@@ -77,7 +78,7 @@ class SimSettings(Section):
     target: bool = Field(True, description="Whether there is a target.")
     target_angle_deg: float = Field(20.0, ge=-90, le=90, description="From broadside.")
     leakage_db: float | None = Field(
-        None, ge=-60, le=40, description="TX-to-RX leakage on each path, against the echo."
+        None, ge=-60, le=70, description="TX-to-RX leakage on each path, against the echo."
     )
     clutter_db: float | None = Field(
         None, ge=-60, le=40, description="Three fixed reflectors together, against the echo."
@@ -108,6 +109,13 @@ class SimSettings(Section):
     change_at_cycle: int | None = Field(None, ge=1, description="When a sudden change happens.")
     change: Literal["move", "phase_jump"] = Field(
         "move", description="Willie moves, or the last chain's phase jumps by 60°."
+    )
+    chips: int = Field(
+        1, ge=1, le=16, description="That share the array, each with its own phase and phase noise."
+    )
+    chip_skew_samples: int = Field(0, ge=0, le=8, description="How late all but the first are.")
+    rf_bandwidth_hz: float | None = Field(
+        None, ge=1e4, le=1e10, description="Of the chips' filters; else twice the sample rate."
     )
     oscillator_ppm: float = Field(25.0, ge=0, le=50, description="Each crystal's tolerance.")
     rx_gain_db: float = Field(0.0, ge=-60, le=60, description="Extra gain, to try clipping.")

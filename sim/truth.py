@@ -12,6 +12,9 @@ from scipy.special import chdtr, chdtrc
 
 from sim.air import Air
 
+Beams = tuple[np.ndarray, ...]  # each (frequencies, antennas)
+_PER_WARDEN = ("_xi", "_excess")
+
 
 @dataclass(frozen=True)
 class Powers:
@@ -33,27 +36,78 @@ def judge(
     )
     # The mixers send the data once more, conjugated and mirrored about the carrier.
     mirrored = comm[::-1].conj() * air.true_images
-    truth: dict[str, Any] = {}
-    snrs = {}
-    for name in ("bob", "willie"):
-        h, noise = air.true_channel(name, frequencies_hz), air.true_noise(name)
-        snrs[name] = [abs(np.vecdot(h, w)) ** 2 / noise for w in (radar, comm, mirrored)]
-        if air.flat:
-            truth |= {
-                f"h_{name}": [[z.real, z.imag] for z in h[0].tolist()],
-                f"noise_{name}": noise / subbands,
-            }
-    (interference, signal, _), (cover, leak, image) = snrs["bob"], snrs["willie"]
-    xis = {
-        f"{key}_xi": _best_xi((leak + image) / (share * cover + 1 / powers.repeats), powers.samples)
-        for key, share in powers.covers.items()
+    beams = radar, comm, mirrored
+
+    def bits(name: str, h: np.ndarray, wanted: int) -> float:
+        snrs = abs(_levels(air, name, h[None], frequencies_hz, beams)[:2, 0]) ** 2
+        return float(np.log2(1 + snrs[wanted] / (snrs[1 - wanted] + 1)).mean())
+
+    h_bob = air.true_channel("bob", frequencies_hz)
+    listeners = {
+        one.name: _judge_listener(air, one.name, frequencies_hz, beams, powers)
+        for one in air.scene.listeners
     }
-    return xis | {"bob_rate_bits": float(np.log2(1 + signal / (interference + 1)).mean())} | truth
+    truth = {key: value for key, value in listeners["willie"].items() if key.endswith(_PER_WARDEN)}
+    truth |= {
+        "bob_rate_bits": bits("bob", h_bob, wanted=1),
+        "radar_mi_bits": bits("array", air.true_echo(frequencies_hz), wanted=0) / 2,
+        "radar_angle_deg": air.scene.settings.target_angle_deg if air.has_target else None,
+    }
+    if air.flat:
+        for name, figures in listeners.items():
+            h = air.true_channels(name, np.zeros(1))[:, 0]
+            figures |= {"h": _pairs(h), "noise": air.true_noise(name) / subbands}
+        rows = listeners["willie"]["h"]
+        truth |= {
+            "h_bob": _pairs(h_bob[0]),
+            "noise_bob": air.true_noise("bob") / subbands,
+            "h_willie": rows if len(rows) > 1 else rows[0],
+            "noise_willie": listeners["willie"]["noise"],
+        }
+    del listeners["willie"]
+    return truth | ({"listeners": listeners} if listeners else {})
 
 
-def _best_xi(excess: np.ndarray, samples: int) -> float:
-    """Across a selective band the best Willie weights each subcarrier, and sees the rms excess."""
-    k = float(np.sqrt(np.mean(excess**2)))
+def _judge_listener(
+    air: Air, name: str, frequencies_hz: np.ndarray, beams: Beams, powers: Powers
+) -> dict[str, Any]:
+    """His best combination of antennas sees k = bᴴC⁻¹b, where C is all that he hears under H0."""
+    h = air.true_channels(name, frequencies_hz)
+    levels = _levels(air, name, h, frequencies_hz, beams).transpose(2, 1, 0)
+    cover, leaks = levels[..., :1], levels[..., 1:]
+    quiet = np.broadcast_to(np.eye(len(h)), (len(frequencies_hz), len(h), len(h)))
+    if air.chips.phase_variance:
+        # Each chip's share of a beam wobbles on its own, so that the shares no longer cancel.
+        chips = [air.chips.of_antenna == chip for chip in range(air.chips.count)]
+        radar, comm = (
+            _levels(air, name, h, frequencies_hz, tuple(w * chip for chip in chips)).T
+            * air.chips.phase_variance**0.5
+            for w in beams[:2]
+        )
+        quiet, leaks = quiet + radar @ radar.conj().mT, np.concatenate([leaks, comm], axis=2)
+    figures: dict[str, Any] = {}
+    for key, share in powers.covers.items():
+        under_h0 = quiet / powers.repeats + share * cover @ cover.conj().mT
+        excess = np.sum(leaks.conj() * np.linalg.solve(under_h0, leaks), axis=(1, 2)).real
+        # Across a selective band he weights each subcarrier, and sees the rms excess.
+        rms = float(np.sqrt(np.mean(excess**2)))
+        figures |= {f"{key}_xi": _best_xi(rms, powers.samples), f"{key}_excess": rms}
+    return figures
+
+
+def _levels(
+    air: Air, name: str, h: np.ndarray, frequencies_hz: np.ndarray, beams: Beams
+) -> np.ndarray:
+    """(beams, his antennas, frequencies): each beam's amplitude, over the noise's."""
+    scale = air.true_filters(name, frequencies_hz) / air.true_noise(name) ** 0.5
+    return np.array([np.vecdot(h, w) for w in beams]) * scale
+
+
+def _pairs(h: np.ndarray) -> list[Any]:
+    return np.stack([h.real, h.imag], axis=-1).tolist()
+
+
+def _best_xi(k: float, samples: int) -> float:
     if k < 1e-15:
         return 1.0
     freedom = 2 * samples

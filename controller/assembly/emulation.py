@@ -23,7 +23,7 @@ def _make_bench(settings: Settings) -> EmulatedBench:
     one_uri = radio.bob.uri is not None and radio.bob.uri == radio.willie.uri
     shared = one_uri or bool(radio.willie.channel)
     real_array = {"sim.antennas": antennas, "sim.phases_aligned": False}
-    air = make_air(changed(settings, real_array), shared_board=shared)
+    air = make_air(changed(settings, real_array), {"willie": "bob"} if shared else {})
     models = {count: model for model, count in CHANNELS.items()}
     if air.antennas not in models:
         raise InputError(f"no board has {air.antennas} antennas; the emulator has 1, 2 or 4")

@@ -1,5 +1,6 @@
 """The simulated air for some settings, and what it knows to be true."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from controller.assembly.traces import trace_for
@@ -11,10 +12,12 @@ from controller.records.cycle import Cycle
 from controller.settings.model import Settings
 from controller.waveform.layout import FFT_SIZE, OCCUPIED_FRACTION, SUBCARRIERS
 from sim.air import Air, Scene
+from sim.listeners import Listener
 from sim.truth import Powers, judge
 
 
-def make_air(settings: Settings, shared_board: bool = False) -> Air:
+def make_air(settings: Settings, hosts: Mapping[str, str] | None = None) -> Air:
+    """`hosts` pairs each receiver on a shared board with the first one there."""
     sim, radio, trace = settings.sim, settings.radio, trace_for(settings)
     check_antennas(trace.h.shape[-1] if trace else sim.antennas)
     scene = Scene(
@@ -24,10 +27,25 @@ def make_air(settings: Settings, shared_board: bool = False) -> Air:
         sample_rate_hz=radio.sample_rate_hz,
         power_dbfs=settings.snr_power_dbfs,
         occupied_fraction=OCCUPIED_FRACTION,
+        listeners=_listeners(settings),
         trace=trace,
-        shared_board=shared_board,
+        hosts=hosts or {},
     )
     return Air(scene)
+
+
+def _listeners(settings: Settings) -> tuple[Listener, ...]:
+    usual_db = settings.sim.willie_snr_db
+    others = (
+        Listener(
+            name,
+            one.antennas,
+            usual_db if one.snr_db is None else one.snr_db,
+            one.distance_wavelengths,
+        )
+        for name, one in settings.listeners.items()
+    )
+    return Listener("willie", settings.radio.willie.antennas, usual_db), *others
 
 
 def truth_of(air: Air) -> Truth:
@@ -36,6 +54,9 @@ def truth_of(air: Air) -> Truth:
         frequencies_hz = SUBCARRIERS * air.scene.sample_rate_hz / FFT_SIZE
         covers = {warden.summary_key: warden.cover for warden in WARDENS.values()}
         powers = Powers(settings.covertness.samples, settings.averaged(cycle.repeats), covers)
-        return judge(air, frequencies_hz, weights.radar, weights.comm, powers)
+        judged = judge(air, frequencies_hz, weights.radar, weights.comm, powers)
+        for figures in judged.get("listeners", {}).values():
+            figures["xi"] = figures[f"{WARDENS[settings.covertness.warden].summary_key}_xi"]
+        return judged
 
     return truth

@@ -44,7 +44,7 @@ def _usable(soundings: Soundings) -> list[Heard]:
         trouble = next(
             heard.troubles["array"] for _, heard in soundings if "array" in heard.troubles
         )
-        raise RunError(f"at the array, {trouble.reason}; `covertbeam doctor` shows what is heard")
+        raise RunError(f"at the array, {trouble}; `covertbeam doctor` shows what is heard")
     return usable
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.checks.calibrating import Soundings
 from controller.formatting import decibels
+from controller.loop.listening import TROUBLES
 from controller.settings.model import Settings
 from controller.waveform.receiver import Reception
 from radio.iio.models import rx_gain_range_db
@@ -44,7 +45,7 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
                 f"its ADC clips; lower {key} to {gain_db - 15:g}, or add an attenuator",
             )
         elif (got := heard.receptions.get(name)) is None:
-            yield _unheard(name, heard.troubles[name].reason, health.level_dbfs, settings)
+            yield _unheard(name, heard.troubles[name], health.level_dbfs, settings)
         else:
             antennas = got.gains.shape[1]
             heard_anywhere.update(loud := _heard_antennas(got))
@@ -75,7 +76,7 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
 
 def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> Finding:
     text = f"{trouble} (level {level_dbfs:.0f} dBFS); "
-    if "overflow" in trouble:
+    if trouble == TROUBLES["broken"]:
         return Finding("FAIL", name, text + "lower radio.sample_rate_hz, or use a faster link")
     if name != "array":
         remedy = f"check its antenna or cable, then raise radio.{name}.rx_gain_db or the TX gain"

@@ -1,9 +1,8 @@
 """A few frames of pilots."""
 
-from contextlib import closing
-
 from controller.estimation.echo import ArrayModel
 from controller.loop.exchange import Heard, exchange
+from controller.loop.gate import Gate
 from controller.loop.planner import sounding_only
 from controller.records.cycle import Cycle
 from controller.settings.loading import changed
@@ -15,14 +14,13 @@ from radio.protocol import Bench, Testbed
 def sound(
     testbed: Testbed, bench: Bench, settings: Settings, frames: int
 ) -> list[tuple[Cycle, Heard]]:
-    """Closes the testbed as soon as the last frame is in."""
     settings = changed(settings, {"radar.target_angle_deg": None})
-    plan = sounding_only(settings, bench.antennas, "learning", "sounding the channels")
+    plan = sounding_only(settings, (1, bench.antennas), "learning", "sounding the channels")
     unknown = ArrayModel(settings.radar.spacing_wavelengths, None, None)
     soundings = []
-    with closing(testbed):
-        for number in range(frames):
-            soundings.append(exchange(testbed, plan, number, settings, unknown))
-            if fault := soundings[-1][0].fault:
-                raise RadioFault(fault)
+    gate = Gate(testbed, bench, settings.radio.sample_rate_hz)
+    for number in range(frames):
+        soundings.append(exchange(gate, plan, number, settings, unknown))
+        if fault := soundings[-1][0].fault:
+            raise RadioFault(fault)
     return soundings

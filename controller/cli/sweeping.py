@@ -4,6 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.assembly.backends import make_backend
+from controller.assembly.traces import announce_trace
 from controller.cli.console import printable
 from controller.cli.progress import progress
 from controller.errors import RunError
@@ -13,6 +14,8 @@ from controller.experiments.sweep.workers import Workers
 
 
 def run_sweep(name: str, sweep: Sweep, folder: Path, workers: Workers) -> None:
+    settings = (point.settings for point in sweep.points)
+    announce_trace(*settings, whole_band=sweep.spec.level == "loop")
     try:
         with closing(SweepRun(sweep, folder)) as run:
             if 0 < run.done < run.total:

@@ -1,6 +1,9 @@
 """95% intervals for counted errors, and the verdict that rests on them."""
 
 import math
+from collections.abc import Iterable
+
+from scipy.special import bdtrc, stdtrit
 
 Z95 = 1.959964
 
@@ -18,6 +21,20 @@ def sum_interval(*counts: tuple[int, int]) -> tuple[float, float]:
     below = math.hypot(*(share - low for share, (low, _) in zip(shares, limits, strict=True)))
     above = math.hypot(*(high - share for share, (_, high) in zip(shares, limits, strict=True)))
     return max(0.0, sum(shares) - below), sum(shares) + above
+
+
+def student_half_width(deviation: float, count: int) -> float:
+    """Of the mean of independent values with this sample deviation."""
+    return float(stdtrit(count - 1, 0.975)) * deviation / math.sqrt(count)
+
+
+def beyond_chance(count: int, cycles: int, allowed_share: float) -> bool:
+    """Whether so many would come up in under 2.5% of runs that kept to the allowed share."""
+    return count > allowed_share * cycles and bool(bdtrc(count - 1, cycles, allowed_share) < 0.025)
+
+
+def worst(verdicts: Iterable[str]) -> str:
+    return max(verdicts, key=("covert", "undecided", "exposed").index)
 
 
 def verdict(xi_low: float | None, xi_high: float | None, epsilon: float) -> str:

@@ -33,6 +33,7 @@ class Echo:
 
     h_target: np.ndarray  # of length √N
     alpha: float
+    noise: float
     combiner: np.ndarray  # of unit length
     background: np.ndarray
     is_single_path: bool
@@ -64,7 +65,7 @@ def find_echo(heard: Reception, array: ArrayModel, aim: np.ndarray | None = None
         combiner = returned / max(strength, 1e-300)
     if strength**2 <= _HEARD * doubt:
         return None
-    return Echo(h_target, strength / antennas, combiner, background, single, angle_deg)
+    return Echo(h_target, strength / antennas, heard.noise, combiner, background, single, angle_deg)
 
 
 def _common_phase(matrix: np.ndarray, background: np.ndarray) -> complex:

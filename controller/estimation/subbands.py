@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from controller.waveform.layout import USED
+from controller.waveform.layout import SUBBAND_COUNTS, USED
 
 
 @cache
@@ -47,3 +47,21 @@ def centres(nodes: np.ndarray) -> np.ndarray:
     """One channel for each subband."""
     chart = Chart.around(nodes)
     return chart.axis * np.sqrt(np.mean(chart.locate(nodes)[0] ** 2, axis=1, keepdims=True))
+
+
+def spread(gains: np.ndarray) -> float:
+    """The share of the power of (antennas, subcarriers) that leaves its main direction."""
+    powers = np.linalg.eigvalsh(gains @ gains.conj().T)
+    return max(0.0, float(powers[:-1].sum() / (powers.sum() + 1e-300)))
+
+
+def subbands_needed(gains: np.ndarray, tolerance: float) -> int:
+    """The fewest subbands in each of which a channel (antennas, subcarriers) spreads by no more.
+
+    One that turns by τ from each subcarrier to the next spreads over w of them by τ²·w²/12.
+    """
+    powers = np.vecdot(gains.T, gains.T).real + 1e-300
+    alike = np.abs(np.vecdot(gains.T[:-1], gains.T[1:])) ** 2 / (powers[:-1] * powers[1:])
+    turning = float(np.mean(1 - alike))
+    fine_enough = (n for n in SUBBAND_COUNTS if turning * (USED / n) ** 2 / 12 <= tolerance)
+    return next(fine_enough, SUBBAND_COUNTS[-1])

@@ -89,6 +89,11 @@ class Tracker:
         doubt = 2 / math.sqrt(SILENT_SYMBOLS * USED * len(self._noises))
         return min(self._noises) * math.exp(-doubt)
 
+    @property
+    def usual_miss(self) -> float | None:
+        """The mean squared tilt by which the prediction misses. None before the first miss."""
+        return float(np.trace(self._scatter.mean(axis=0)).real) if self.misses else None
+
     def error_set(self) -> ErrorSet | None:
         """None until there is evidence enough."""
         if self.misses < MISSES_NEEDED:

@@ -5,6 +5,7 @@ makes of the one before.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,32 @@ from controller.errors import InputError
 from controller.files.sigmf import check_sha512, read_header
 from controller.files.versions import check_version
 from controller.loop.exchange import exchange
+from controller.loop.gate import repeats_in
 from controller.loop.plan import Plan
 from controller.records.calibration import load_array_model
-from controller.records.cycle import Cycle
+from controller.records.cycle import BACKEND_STAGES, Cycle
 from controller.records.reader import RunReader
 from controller.records.summary import Summary, setting_changes
 from controller.records.writer import CALIBRATION, IQ, RunWriter, check_free
 from controller.settings.loading import changed, flattened
-from radio.recording import INDEX, RECORDING_VERSION, STREAMS
+from controller.settings.model import Settings
+from controller.waveform.frame import Frame
+from radio.protocol import Capture
+from radio.recording import INDEX, RECORDING_VERSION, streams_of
 from radio.replay import ReplayTestbed
 
 _MAY_CHANGE = ("receiver.", "detector.", "run.cycles", "telemetry.", "record.")
+
+
+@dataclass(frozen=True)
+class _Recorded:
+    testbed: ReplayTestbed
+    repeats: int
+
+    def round_trip(self, frame: Frame, cycle: Cycle) -> dict[str, Capture]:
+        cycle.repeats = self.repeats
+        self.testbed.transmit(frame.samples)
+        return self.testbed.capture(frame.layout.capture_samples)
 
 
 class Replay:
@@ -33,20 +49,27 @@ class Replay:
 
     def __init__(self, source: Path, changes: Mapping[str, Any], out: Path) -> None:
         self._run = run = RunReader(source)
-        self.settings = changed(run.settings, changes)
+        self.settings = changed(run.settings, changes, stored=True)
         before = flattened(run.settings.model_dump())
         for key, value in flattened(self.settings.model_dump()).items():
-            if value != before[key] and not key.startswith(_MAY_CHANGE):
+            if value != before.get(key) and not key.startswith(_MAY_CHANGE):
                 raise InputError(
                     f"{key} would have changed what was sent, so it needs a new run; a replay "
                     "takes changes to [receiver] and [detector] only"
                 )
+        if (first := next(run.cycles(), None)) and first.message:
+            raise InputError(
+                f"{source} carried a message, whose frames come from its key and not from the "
+                "record; `covertbeam receive` decodes its samples again"
+            )
         if not (source / IQ / INDEX).is_file():
             raise InputError(f"{source} holds no samples; record them with --set record.iq=true")
         check_free(out)
         stored = {"radar.calibration": str((source / CALIBRATION).absolute())}
         self.settings = changed(
-            self.settings, {"record.iq": False} | (stored if run.settings.radar.calibration else {})
+            self.settings,
+            {"record.iq": False} | (stored if run.settings.radar.calibration else {}),
+            stored=True,
         )
         self._out, bench = out, run.manifest.bench
         self._array = load_array_model(self.settings, bench)
@@ -61,12 +84,13 @@ class Replay:
         try:
             with threadpool_limits(1):
                 for old in islice(self._run.cycles(), settings.run.cycles or None):
-                    settings = changed(settings, setting_changes(old.changes))
+                    settings = changed(settings, setting_changes(old.changes), stored=True)
                     cycle = old
                     if old.radios:
-                        cycle, _ = exchange(
-                            self._testbed, Plan.of(old), old.cycle, settings, self._array
-                        )
+                        air = _Recorded(self._testbed, self._repeats(old, settings))
+                        cycle, _ = exchange(air, Plan.of(old), old.cycle, settings, self._array)
+                        for name, figures in old.listeners.items():
+                            cycle.at(name).tracking = figures.tracking
                         for kept in ("time_s", "segment", "changes", "tracking", "truth"):
                             setattr(cycle, kept, getattr(old, kept))
                     writer.write(cycle, self.summary)
@@ -75,12 +99,20 @@ class Replay:
         finally:
             writer.close(self.summary, ended)
 
+    def _repeats(self, old: Cycle, settings: Settings) -> int:
+        """A run that was stored without them still has the times from which they follow."""
+        bench = self._run.manifest.bench
+        on_air_s = sum(old.timing_ms.get(stage, 0) for stage in BACKEND_STAGES) / 1e3
+        frame_s = settings.layout(bench.antennas).frame_samples / settings.radio.sample_rate_hz
+        return old.repeats or repeats_in(on_air_s if bench.real_time else None, frame_s)
+
     def _check_recording(self, folder: Path) -> None:
-        for stream in STREAMS:
+        streams = streams_of(self._run.manifest.bench)
+        for stream in streams:
             if not (data := folder / f"{stream}.sigmf-data").is_file():
                 raise InputError(f"{data} is missing")
         self._testbed.open()
-        for stream in STREAMS:
+        for stream in streams:
             header = read_header(path := folder / f"{stream}.sigmf-meta")
             check_version(header.get("covertbeam:format_version"), RECORDING_VERSION, path)
             if "core:sha512" in header:  # a killed run has only each frame's own checksum

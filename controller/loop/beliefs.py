@@ -1,14 +1,22 @@
 """What the controller has learnt from the frames so far."""
 
+from collections import deque
+
 import numpy as np
 
+from controller.beamforming import BandListener
 from controller.estimation.ellipsoids import minkowski_sum
 from controller.estimation.smoother import Smoother
 from controller.estimation.subbands import at_nodes, centres
 from controller.estimation.tracker import ErrorSet, Tracker
 from controller.loop.exchange import Heard
-from controller.records.cycle import Tracking
+from controller.loop.resolution import Resolution
+from controller.records.cycle import Cycle, Tracking
 from controller.settings.model import Settings
+
+# Enough past estimates to learn an error set anew at once, when the subbands change.
+_KEPT = 32
+Estimate = tuple[np.ndarray, np.ndarray]  # gains (his antennas, antennas, subcarriers) and noises
 
 
 def uniform_in_ball(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
@@ -20,50 +28,110 @@ def uniform_in_ball(rng: np.random.Generator, count: int, size: int) -> np.ndarr
 
 class Beliefs:
     def __init__(self, settings: Settings) -> None:
-        self._subbands, self._coverage = settings.design.subbands, settings.covertness.coverage
+        self._settings = settings
         self._rng = np.random.default_rng([settings.run.seed, 2])
+        self._resolution = Resolution() if settings.design.subbands == "auto" else None
+        self.subbands: int = 1 if self._resolution else settings.design.subbands
+        self.start: object = None  # the solver's last answer
         self.forget()
 
     def forget(self) -> None:
         self.heard: Heard | None = None
         self.bob: Smoother | None = None
-        self.willie: Tracker | None = None
-        self._offered: ErrorSet | None = None
+        self.trackers: dict[str, list[Tracker]] = {}  # one for each of a listener's antennas
+        self._past: deque[dict[str, Estimate]] = deque(maxlen=_KEPT)
+        self._repeats: deque[int] = deque(maxlen=_KEPT)
+        self._offered: dict[str, list[ErrorSet]] = {}
 
-    def learn(self, heard: Heard) -> Tracking | None:
-        self.heard, offered, self._offered = heard, self._offered, None
-        if bob := heard.receptions.get("bob"):
-            nodes = at_nodes(bob.gains[0], self._subbands)
-            if self.bob:
-                self.bob.update(nodes)
+    def learn(self, heard: Heard, cycle: Cycle) -> None:
+        """Also notes in the cycle how each listener's error set fared."""
+        self.heard, offered, self._offered = heard, self._offered, {}
+        self._repeats.append(cycle.repeats or 1)
+        estimates = {
+            name: (got.gains, got.floor.noises)
+            for name, got in heard.receptions.items()
+            if name != "array"
+        }
+        restarts = {name: self.restarts(name) for name in estimates if name in self.trackers}
+        self._update(estimates)
+        for name, before in restarts.items():
+            shares = [
+                error_set.share_covered(at_nodes(gains, self.subbands))
+                for error_set, gains in zip(offered.get(name, ()), estimates[name][0], strict=False)
+            ]
+            covered, restarted = min(shares, default=None), self.restarts(name) > before
+            cycle.at(name).tracking = Tracking(covered=covered, restarted=restarted)
+        if self._resolution:
+            self._past.append(estimates)
+            self._follow_the_channel(self._resolution, heard, cycle.pilot_power)
+
+    def restarts(self, name: str) -> int:
+        return sum(tracker.restarts for tracker in self.trackers[name])
+
+    def about(self, name: str, settings: Settings) -> BandListener | None:
+        """A listener as the design should take him, or None while evidence is lacking."""
+        assert self.heard
+        trackers = self.trackers[name]
+        rows = [row for tracker in trackers if (row := self._error_set(tracker, settings))]
+        if len(rows) < len(trackers):
+            return None
+        if settings.covertness.robust:
+            noises, repeats = np.array([t.least_noise for t in trackers]), max(self._repeats)
+        else:
+            noises, repeats = self.heard.receptions[name].floor.noises, self._repeats[-1]
+        ellipsoids = None
+        if sets := [ErrorSet(centre, shape) for centre, shape in rows if shape is not None]:
+            self._offered[name] = sets
+            ellipsoids = np.stack([error_set.ellipsoid for error_set in sets], axis=1)
+        h = np.stack([centre for centre, _ in rows], axis=1)
+        return BandListener(h, noises / settings.averaged(repeats), ellipsoids, name)
+
+    def _update(self, estimates: dict[str, Estimate]) -> None:
+        for name, (gains, noises) in estimates.items():
+            rows = [at_nodes(row, self.subbands) for row in gains]
+            if name == "bob" and self.bob:
+                self.bob.update(rows[0])
+            elif name == "bob":
+                self.bob = Smoother(rows[0])
+            elif name in self.trackers:
+                for tracker, nodes, noise in zip(self.trackers[name], rows, noises, strict=True):
+                    tracker.update(nodes, float(noise))
             else:
-                self.bob = Smoother(nodes)
-        if not (willie := heard.receptions.get("willie")):
-            return None
-        nodes = at_nodes(willie.gains[0], self._subbands)
-        if not self.willie:
-            self.willie = Tracker(nodes, willie.noise, self._coverage)
-            return None
-        restarts = self.willie.restarts
-        self.willie.update(nodes, willie.noise)
-        covered = offered.share_covered(nodes) if offered else None
-        return Tracking(covered=covered, restarted=self.willie.restarts > restarts)
+                coverage = self._settings.covertness.coverage
+                self.trackers[name] = [
+                    Tracker(nodes, float(noise), coverage)
+                    for nodes, noise in zip(rows, noises, strict=True)
+                ]
 
-    def about_willie(self, settings: Settings) -> tuple[np.ndarray, np.ndarray | None] | None:
-        """ĥ for each subband and any error ellipsoids, or None while evidence is lacking."""
-        assert self.willie
-        covertness, smoother = settings.covertness, self.willie.smoother
+    def _follow_the_channel(self, resolution: Resolution, heard: Heard, power: float) -> None:
+        listeners = [
+            (heard.receptions[name], self.trackers[name][0].usual_miss)
+            for name in self._settings.protected
+            if name in heard.receptions
+        ]
+        wanted = resolution.follow(heard.receptions.get("bob"), power, listeners)
+        if wanted != self.subbands:
+            self.subbands, self.bob, self.trackers = wanted, None, {}
+            for estimates in self._past:
+                self._update(estimates)
+
+    def _error_set(
+        self, tracker: Tracker, settings: Settings
+    ) -> tuple[np.ndarray, np.ndarray | None] | None:
+        """One antenna's ĥ in each subband, and any error ellipsoids."""
+        covertness, smoother = settings.covertness, tracker.smoother
         learnt = ellipsoids = None
         if settings.uses_error_set and covertness.fixed_v is None:
-            if not (learnt := self.willie.error_set()):
+            if not (learnt := tracker.error_set()):
                 return None
             centre, ellipsoids = learnt.centre, learnt.ellipsoid
         else:
             centre = centres(smoother.prediction if covertness.robust else smoother.latest)
+        if not (covertness.fixed_v or covertness.degrade_v):
+            return centre, ellipsoids
         # The paper's v is stated for a channel of unit gain on each antenna.
-        unit_ball = np.mean(np.abs(centre) ** 2) * np.eye(centre.shape[1])[None].repeat(
-            len(centre), 0
-        )
+        identities = np.eye(centre.shape[1])[None].repeat(len(centre), 0)
+        unit_ball = np.mean(np.abs(centre) ** 2) * identities
         if settings.uses_error_set and covertness.fixed_v:
             ellipsoids = covertness.fixed_v * unit_ball
         if covertness.degrade_v:
@@ -71,5 +139,4 @@ class Beliefs:
             centre = centre + spoilt[0, 0, 0] ** 0.5 * uniform_in_ball(self._rng, *centre.shape)
             if learnt:
                 ellipsoids = minkowski_sum(learnt.ellipsoid, spoilt)
-        self._offered = None if ellipsoids is None else ErrorSet(centre, ellipsoids)
         return centre, ellipsoids

@@ -1,21 +1,24 @@
 """The loop itself."""
 
+import logging
 import time
 from collections.abc import Iterator
 from itertools import count
 
-from controller.beamforming.designs import DESIGNS
+from controller.beamforming.designs import DESIGNS, antenna_shortage
 from controller.errors import InputError, RunError
 from controller.loop.beliefs import Beliefs
-from controller.loop.exchange import exchange, timed
+from controller.loop.cargo import Cargo
+from controller.loop.exchange import Heard, exchange, timed
+from controller.loop.gate import Forbidden, Gate
 from controller.loop.plan import Plan
 from controller.loop.planner import plan_next, sounding_only
-from controller.loop.steering import Orders, Steering
+from controller.loop.steering import MUTED, Orders, Steering
 from controller.records.calibration import load_array_model
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
 from controller.waveform.layout import MAX_ANTENNAS
-from radio.errors import RadioFault, RadioSetupError
+from radio.errors import MutedFromOutside, RadioFault, RadioSetupError
 from radio.protocol import Bench, Testbed
 
 _IDLE_S = 0.2
@@ -39,66 +42,97 @@ def check_listeners(settings: Settings, bench: Bench) -> None:
                 f"the back end {settings.radio.backend} gives {name} "
                 f"{bench.receivers.get(name, 0)} antennas, not {antennas}"
             )
+    method, listening = settings.design.method, settings.listening_antennas
+    if shortage := antenna_shortage(method, bench.antennas, listening):
+        logging.warning("%s", shortage)
 
 
 class Loop:
     """Iterate over it for the cycles. The caller opens the testbed before, and closes it after."""
 
-    def __init__(self, testbed: Testbed, bench: Bench, steering: Steering) -> None:
+    def __init__(
+        self, testbed: Testbed, bench: Bench, steering: Steering, cargo: Cargo | None = None
+    ) -> None:
         check_antennas(bench.antennas)
         settings = steering.in_force.settings
         check_listeners(settings, bench)
-        self._testbed, self._bench, self._steering = testbed, bench, steering
+        self._bench, self._steering, self._cargo = bench, steering, cargo
+        self._gate = Gate(testbed, bench, settings.radio.sample_rate_hz, steering.objection)
         self._array = load_array_model(settings, bench)
-        self._beliefs = Beliefs(settings)
+        self.beliefs = Beliefs(settings)
+        self._mutes = 0
         self._fault: str | None = None
-        self._fault_recorded = False
+        self._fault_recorded = self._muted_from_outside = False
         self._give_up_at_s: float | None = None
         self._heard_at_s = time.monotonic()
         self._usual_age_s: dict[str, float] = {}
 
     def __iter__(self) -> Iterator[Cycle]:
         limit, start_s = self._steering.in_force.settings.run.cycles, time.monotonic()
-        for number in range(limit) if limit else count():
-            if self._fault_recorded:
-                self._reconnect()
-            if self._steering.stop_reason:
-                return
-            orders, changes = self._steering.take()
-            try:
-                if self._fault or orders.muted:
-                    cycle = self._stay_silent(number, orders)
-                else:
-                    cycle = self._cycle(number, orders)
-            except RadioFault as fault:
-                self._lose_radio(str(fault))
-                cycle = self._stay_silent(number, orders)
-            cycle.changes, cycle.segment = changes, orders.segment
-            cycle.time_s = round(time.monotonic() - start_s, 4)
-            yield cycle
+        self._steering.shut_gate = self._gate.shut
+        try:
+            for number in range(limit) if limit else count():
+                if self._fault_recorded:
+                    self._reconnect()
+                if self._steering.stop_reason or (self._cargo and self._cargo.ended):
+                    return
+                orders, changes = self._steering.take()
+                cycle, heard = self._next(number, orders)
+                if self._cargo:
+                    self._cargo.account(cycle, heard)
+                cycle.changes, cycle.segment = changes, orders.segment
+                cycle.time_s = round(time.monotonic() - start_s, 4)
+                yield cycle
+        finally:
+            self._steering.shut_gate = None
 
-    def _cycle(self, number: int, orders: Orders) -> Cycle:
-        settings, antennas = orders.settings, self._bench.antennas
+    def plan(self, settings: Settings, data_beam: bool = True) -> Plan:
+        """What the next frame would carry under these settings."""
+        return plan_next(self.beliefs, settings, self._array, self._bench.antennas, data_beam)
+
+    def _next(self, number: int, orders: Orders) -> tuple[Cycle, Heard | None]:
+        if orders.mutes != self._mutes:
+            self._mutes = orders.mutes
+            self.beliefs.forget()
+        try:
+            if not (self._fault or orders.muted):
+                return self._cycle(number, orders)
+            return self._stay_silent(number), None
+        except Forbidden as forbidden:
+            return Plan.off_air(self._shape, *forbidden.args).to_cycle(number), None
+        except RadioFault as fault:
+            self._lose_radio(str(fault), isinstance(fault, MutedFromOutside))
+            return self._stay_silent(number), None
+
+    def _cycle(self, number: int, orders: Orders) -> tuple[Cycle, Heard]:
+        settings, cargo = orders.settings, self._cargo
         timing_ms: dict[str, float] = {}
         if DESIGNS[settings.design.method].slow:
-            self._testbed.pause()
-        with timed(timing_ms, "solve"):
-            plan = plan_next(self._beliefs, settings, self._array, antennas, orders.data_beam)
+            self._gate.pause()
+        self._steering.solving_since_s = time.monotonic()
+        try:
+            with timed(timing_ms, "solve"):
+                plan = self.plan(cargo.terms(settings) if cargo else settings, orders.data_beam)
+        finally:
+            self._steering.solving_since_s = None
         if plan.state == TRANSMITTING and self._estimates_are_stale(settings.design.method):
-            plan = sounding_only(settings, antennas, "stale", "the estimates are too old")
-        if self._steering.stop_reason:
-            return Plan.off_air(plan.weights.radar.shape, "muted", "the run was stopped").to_cycle(
-                number
-            )
-        cycle, heard = exchange(self._testbed, plan, number, settings, self._array)
+            plan = sounding_only(settings, self._shape, "stale", "the estimates are too old")
+        if cargo:
+            with timed(timing_ms, "encode"):
+                plan = cargo.load(plan, self.beliefs, settings)
+        cycle, heard = exchange(self._gate, plan, number, settings, self._array)
         if cycle.fault:
-            self._lose_radio(cycle.fault)
-            return cycle
+            self._lose_radio(cycle.fault, heard.muted_from_outside)
+            return cycle, heard
         self._heard_at_s, self._give_up_at_s = time.monotonic(), None
         with timed(timing_ms, "estimate"):
-            cycle.tracking = self._beliefs.learn(heard)
+            self.beliefs.learn(heard, cycle)
         cycle.timing_ms |= timing_ms
-        return cycle
+        return cycle, heard
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self.beliefs.subbands, self._bench.antennas
 
     def _estimates_are_stale(self, method: str) -> bool:
         age_s = time.monotonic() - self._heard_at_s
@@ -106,18 +140,18 @@ class Loop:
         self._usual_age_s[method] = 0.8 * usual_s + 0.2 * age_s
         return self._bench.real_time and age_s > max(_MIN_STALE_S, _STALE_PERIODS * usual_s)
 
-    def _stay_silent(self, number: int, orders: Orders) -> Cycle:
-        shape = orders.settings.design.subbands, self._bench.antennas
-        self._beliefs.forget()
+    def _stay_silent(self, number: int) -> Cycle:
+        self.beliefs.forget()
         if self._fault:
             self._fault_recorded = True
-            return Plan.off_air(shape, "recovering", self._fault).to_cycle(number)
-        self._testbed.mute()
+            state = "muted" if self._muted_from_outside else "recovering"
+            return Plan.off_air(self._shape, state, state, self._fault).to_cycle(number)
+        self._gate.mute()
         time.sleep(_IDLE_S)
-        return Plan.off_air(shape, "muted", "the transmitter is muted by command").to_cycle(number)
+        return Plan.off_air(self._shape, "muted", "muted", MUTED).to_cycle(number)
 
-    def _lose_radio(self, fault: str) -> None:
-        self._fault = fault
+    def _lose_radio(self, fault: str, muted_from_outside: bool) -> None:
+        self._fault, self._muted_from_outside = fault, muted_from_outside
         if self._give_up_at_s is None:
             self._give_up_at_s = (
                 time.monotonic() + self._steering.in_force.settings.radio.recovery_s
@@ -125,13 +159,18 @@ class Loop:
 
     def _reconnect(self) -> None:
         assert self._give_up_at_s is not None
+        if self._muted_from_outside:  # whoever did that wants it to stay silent
+            raise RunError(f"{self._fault}, so the run has ended")
+        latest = ""
         while not self._steering.stop_reason:
             if time.monotonic() >= self._give_up_at_s:
-                raise RunError(f"a radio did not come back within radio.recovery_s: {self._fault}")
+                raise RunError(
+                    f"a radio did not come back within radio.recovery_s: {self._fault}{latest}"
+                )
             try:
-                self._testbed.open()
+                self._gate.open()
             except (RadioFault, RadioSetupError) as fault:
-                self._fault = str(fault)
+                latest = f". The last try gave: {fault}"
                 time.sleep(_IDLE_S)
             else:
                 self._fault, self._fault_recorded = None, False

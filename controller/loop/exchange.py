@@ -5,22 +5,28 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
 from controller.estimation.echo import ArrayModel, Echo, find_echo
-from controller.loop.listening import Trouble, listen
+from controller.loop.listening import TROUBLES, listen
 from controller.loop.plan import Plan
+from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
+from controller.measurement.listener import measure_listener
 from controller.measurement.radar import measure_radar
-from controller.measurement.trials import beam_levels, run_wardens
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
-from controller.waveform.frame import Frame, build_frame
-from controller.waveform.layout import layout_for
+from controller.waveform.frame import Frame, assemble, random_content
 from controller.waveform.receiver import Reception
-from radio.errors import RadioFault
-from radio.protocol import Testbed
+from radio.errors import MutedFromOutside, RadioFault
+from radio.protocol import Capture
+
+
+class Air(Protocol):
+    def round_trip(self, frame: Frame, cycle: Cycle) -> dict[str, Capture]:
+        """Sends the frame and captures it, and notes the times and the repeats in the cycle."""
 
 
 @dataclass
@@ -28,8 +34,10 @@ class Heard:
     """Each receiver is either in `receptions`, fit for use, or in `troubles` with the reason."""
 
     receptions: dict[str, Reception] = field(default_factory=dict)
-    troubles: dict[str, Trouble] = field(default_factory=dict)
+    troubles: dict[str, str] = field(default_factory=dict)
     echo: Echo | None = None
+    captures: dict[str, Capture] = field(default_factory=dict)
+    muted_from_outside: bool = False
 
 
 @contextmanager
@@ -38,37 +46,45 @@ def timed(timing_ms: dict[str, float], stage: str) -> Iterator[None]:
     try:
         yield
     finally:
-        timing_ms[stage] = round(1e3 * (time.perf_counter() - start_s), 3)
+        spent_ms = timing_ms.get(stage, 0) + 1e3 * (time.perf_counter() - start_s)
+        timing_ms[stage] = round(spent_ms, 3)
 
 
 def exchange(
-    testbed: Testbed, plan: Plan, number: int, settings: Settings, array: ArrayModel
+    air: Air, plan: Plan, number: int, settings: Settings, array: ArrayModel
 ) -> tuple[Cycle, Heard]:
     """A radio's fault goes into the cycle, as its weights may have been on the air."""
     timing_ms: dict[str, float] = {}
     with timed(timing_ms, "build"):
-        antennas, slot_samples = plan.weights.radar.shape[1], settings.covertness.samples
-        layout = layout_for(antennas, slot_samples, settings.waveform.payload_symbols)
-        frame = build_frame(layout, plan.weights, settings.run.seed, number)
+        layout, orders = settings.layout(plan.weights.radar.shape[1]), plan.weights.qam_orders
+        content = plan.content or random_content(layout, orders, settings.run.seed, number)
+        frame = assemble(layout, plan.weights, content)
         cycle, heard = replace(plan, weights=frame.weights).to_cycle(number), Heard()
+        if cycle.state == TRANSMITTING:
+            cycle.data_elements = int(np.count_nonzero(frame.labels)) * layout.slot_samples
     cycle.timing_ms = timing_ms
     try:
-        with timed(timing_ms, "transmit"):
-            testbed.transmit(frame.samples)
-        with timed(timing_ms, "capture"):
-            captures = testbed.capture(layout.capture_samples)
+        heard.captures = air.round_trip(frame, cycle)
     except RadioFault as fault:
-        cycle.fault = str(fault)
+        cycle.fault, heard.muted_from_outside = str(fault), isinstance(fault, MutedFromOutside)
         return cycle, heard
-    with timed(timing_ms, "receive"):
-        for name, capture in captures.items():
-            cycle.radios[name], got = listen(capture, frame, settings)
-            if isinstance(got, Trouble):
-                heard.troubles[name] = got
+    # One receiver at a time, while its samples are in the processor's cache.
+    for name in settings.boards:
+        if not (capture := heard.captures.get(name)):
+            heard.troubles[name] = TROUBLES["absent"]
+            continue
+        with timed(timing_ms, "receive"):
+            cycle.radios[name], trouble, got, gains = listen(name, capture, frame, settings)
+        if not (got and gains):
+            heard.troubles[name] = str(trouble)
+            continue
+        heard.receptions[name] = got
+        with timed(timing_ms, "measure"):
+            if name == "array":
+                heard.echo = find_echo(got, array, aimed_at(settings, array))
+                cycle.radar = measure_radar(frame, got, heard.echo) if heard.echo else None
             else:
-                heard.receptions[name] = got
-    with timed(timing_ms, "measure"):
-        _measure(cycle, frame, heard, settings, array)
+                _measure_user(name, cycle, frame, got, gains, settings)
     return cycle, heard
 
 
@@ -78,19 +94,16 @@ def aimed_at(settings: Settings, array: ArrayModel) -> np.ndarray | None:
     return None if angle_deg is None else array.steering(math.sin(math.radians(angle_deg)))
 
 
-def _measure(
-    cycle: Cycle, frame: Frame, heard: Heard, settings: Settings, array: ArrayModel
+def _measure_user(
+    name: str, cycle: Cycle, frame: Frame, got: Reception, gains: BeamGains, settings: Settings
 ) -> None:
-    sending = cycle.state == TRANSMITTING
-    if willie := heard.receptions.get("willie"):
-        cycle.beams["willie"] = beam_levels(frame, willie)
-        if sending:
-            cycle.wardens = run_wardens(frame, willie, settings.detector.false_alarm)
-    if bob := heard.receptions.get("bob"):
-        cycle.beams["bob"] = beam_levels(frame, bob)
-        if sending:
-            cycle.bob = measure_bob(frame, bob)
-    if returned := heard.receptions.get("array"):
-        heard.echo = find_echo(returned, array, aimed_at(settings, array))
-        if heard.echo:
-            cycle.radar = measure_radar(frame, returned, heard.echo)
+    cycle.beams[name] = gains.levels(got.noise)
+    if cycle.state != TRANSMITTING:
+        return
+    if name == "bob":
+        cycle.bob = measure_bob(frame, got, gains)
+    else:
+        figures, repeats = cycle.at(name), settings.averaged(cycle.repeats)
+        figures.wardens, figures.meter = measure_listener(
+            frame, got, gains, repeats, settings.detector.false_alarm
+        )

@@ -1,10 +1,12 @@
-"""Whether one capture is fit for use."""
+"""Whether one capture is fit for use. Its samples decide that, and no flag of the radio's."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from controller.estimation.subbands import spread
 from controller.formatting import decibels
+from controller.measurement.beams import BeamGains
 from controller.records.cycle import RadioHealth
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame
@@ -12,21 +14,27 @@ from controller.waveform.layout import FFT_SIZE
 from controller.waveform.receiver import NoFrame, Reception, receive
 from radio.protocol import Capture
 
-_SYNC_TROUBLE = {
+TROUBLES = {
     "lost": "the frame was not found in the capture",
     "stale": "the capture held an older frame",
-    "broken": "the capture held only part of the frame",
+    "broken": "samples were lost from the capture",
+    "jammed": "interference left too little of the frame",
+    "clipped": "the capture clipped; lower its gain or the power",
+    "absent": "the radio did not answer",
 }
+# A noise-like signal this weak never reaches full scale, so a clip is then a burst's.
+_SAFE_LEVEL = 10 ** (-16 / 10)
+_MIN_CLEAN_SHARE = 0.1
 
 
-class Trouble(NamedTuple):
-    cause: str  # a word, under which the summary counts it
-    reason: str
+class Listened(NamedTuple):
+    health: RadioHealth
+    trouble: str | None = None
+    reception: Reception | None = None
+    gains: BeamGains | None = None
 
 
-def listen(
-    capture: Capture, frame: Frame, settings: Settings
-) -> tuple[RadioHealth, Reception | Trouble]:
+def listen(name: str, capture: Capture, frame: Frame, settings: Settings) -> Listened:
     samples = capture.samples
     health = RadioHealth(
         sync="locked",
@@ -36,17 +44,24 @@ def listen(
     )
     try:
         got = receive(samples, frame, settings.receiver.max_degree, settings.receiver.track_phase)
+        got = got.with_mean_as_dc() if name == "bob" else got
+        if name != "array":
+            clean = got.payload.clean_symbols
+            if np.count_nonzero(clean) < _MIN_CLEAN_SHARE * len(clean):
+                raise NoFrame("jammed")
     except NoFrame as missing:
         health.sync = str(missing)
-    else:
-        gain = float(np.vdot(got.gains, got.gains).real) / got.gains.size
-        health.snr_db = decibels(gain * frame.weights.pilot_power / got.noise)
-        health.offset_hz = got.offset_subcarriers * settings.radio.sample_rate_hz / FFT_SIZE
-        health.clock_ppm = got.clock_ppm
+        return Listened(health, TROUBLES["clipped" if health.clipped else health.sync])
+    gains = BeamGains.of(frame, got)
+    pilots = frame.weights.pilot_power * float(np.vdot(got.gains, got.gains).real) / got.gains.size
+    health.snr_db = decibels(pilots / got.noise)
+    health.offset_hz = got.offset_subcarriers * settings.radio.sample_rate_hz / FFT_SIZE
+    health.clock_ppm, health.hit_share = got.clock_ppm, got.hit_share
+    health.tone_db = decibels(got.tone_power) if got.tone_power else None
+    if name != "array" and got.terms > 1:
+        health.spread_db = decibels(spread(got.gains[0]))
     if health.clipped:
-        return health, Trouble("clipped", "the capture clipped; lower its gain or the power")
-    if health.overflow and settings.radio.hold_on_overflow:
-        return health, Trouble("overflow", "the radio dropped samples (overflow)")
-    if health.sync in _SYNC_TROUBLE:
-        return health, Trouble(health.sync, _SYNC_TROUBLE[health.sync])
-    return health, got
+        beams = float((np.abs(gains.radar) ** 2 + np.abs(gains.comm) ** 2).mean(axis=1).max())
+        if max(beams, pilots) + got.noise * (1 + got.tone_power) > _SAFE_LEVEL:
+            return Listened(health, TROUBLES["clipped"])
+    return Listened(health, None, got, gains)

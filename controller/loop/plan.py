@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.files.pairs import from_pairs, to_pairs
 from controller.records.cycle import TRANSMITTING, Cycle, DesignFigures
-from controller.waveform.frame import Weights
+from controller.waveform.frame import Content, Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +16,12 @@ class Plan:
     cause: str | None = None
     reason: str | None = None
     design: DesignFigures | None = None
+    content: Content | None = None  # a message's symbols; else the seed's
 
     @classmethod
-    def off_air(cls, shape: tuple[int, int], state: str, reason: str) -> "Plan":
+    def off_air(cls, shape: tuple[int, int], state: str, cause: str, reason: str) -> "Plan":
         nothing = np.zeros(shape, complex)
-        return cls(Weights(nothing, nothing, 0.0), state, state, reason)
+        return cls(Weights(nothing, nothing, 0.0), state, cause, reason)
 
     @classmethod
     def of(cls, cycle: Cycle) -> "Plan":

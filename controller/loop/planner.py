@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from controller.beamforming import Covertness, CsiError, Problem, Result, solve
-from controller.errors import InputError
+from controller.beamforming import BandListener, Bands, BandsResult, Covertness, solve_bands
+from controller.errors import InputError, PluginError
 from controller.estimation.echo import ArrayModel
 from controller.estimation.subbands import centres
 from controller.loop.beliefs import Beliefs
 from controller.loop.exchange import aimed_at
 from controller.loop.plan import Plan
 from controller.records.cycle import DesignFigures
+from controller.records.names import spoken
 from controller.settings.model import Settings
 from controller.waveform.frame import Weights
-from controller.waveform.symbols import qam_order_for
-
-_WHO = {"array": "the array", "bob": "Bob", "willie": "Willie"}
+from controller.waveform.symbols import qam_orders_for
 
 
 class _Hold(Exception):
@@ -34,12 +33,18 @@ def demands(settings: Settings) -> dict[str, Any]:
 
 
 def sounding_only(
-    settings: Settings, antennas: int, cause: str, reason: str, aim: np.ndarray | None = None
+    settings: Settings,
+    shape: tuple[int, int],
+    cause: str,
+    reason: str,
+    aim: np.ndarray | None = None,
 ) -> Plan:
-    """Pilots, and the whole budget on the radar beam if there is something to aim at."""
-    power, subbands = 10 ** (settings.design.power_dbfs / 10), settings.design.subbands
-    nothing = np.zeros((subbands, antennas), complex)
-    radar = nothing if aim is None else nothing + aim * (power / subbands / antennas) ** 0.5
+    """Pilots, and the whole budget on the radar beam if there is something to aim at.
+
+    `shape` is (subbands, antennas).
+    """
+    power, nothing = 10 ** (settings.design.power_dbfs / 10), np.zeros(shape, complex)
+    radar = nothing if aim is None else nothing + aim * (power / nothing.size) ** 0.5
     return Plan(Weights(radar, nothing, power), "holding", cause, reason)
 
 
@@ -53,7 +58,8 @@ def plan_next(
             raise _Hold("switched_off", "the data beam is switched off")
         return _design(beliefs, settings, aim)
     except _Hold as hold:
-        return sounding_only(settings, antennas, hold.args[0], hold.args[1], aim)
+        cause, reason = hold.args
+        return sounding_only(settings, (beliefs.subbands, antennas), cause, reason, aim)
 
 
 def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Plan:
@@ -61,80 +67,74 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
     if heard is None:
         raise _Hold("learning", "sounding the channels")
     for name, trouble in heard.troubles.items():
-        if name != "array" or aim is None:
-            raise _Hold("no_estimate", f"at {_WHO[name]}, {trouble.reason}")
+        if name in ("bob", *settings.protected) or (name == "array" and aim is None):
+            raise _Hold("no_estimate", f"at {spoken(name)}, {trouble}")
     if aim is None:
         raise _Hold("no_estimate", "the array hears no target; radar.target_angle_deg gives one")
-    assert beliefs.bob and beliefs.willie
-    if (willie := beliefs.about_willie(settings)) is None:
-        if beliefs.willie.restarts:
-            raise _Hold("changed", "Willie's channel changed suddenly, and is being learnt again")
-        raise _Hold("learning", "learning how Willie's channel varies")
-
+    assert beliefs.bob
+    listeners = [_listener(beliefs, name, settings) for name in settings.protected]
     if heard.echo:
-        alpha, noise_radar = heard.echo.alpha, heard.receptions["array"].noise
+        alpha, noise_radar = heard.echo.alpha, heard.echo.noise
     else:
         alpha, noise_radar = 1.0, power / 10 ** (settings.radar.assumed_echo_snr_db / 10)
     noise_bob = heard.receptions["bob"].noise
-    robust = settings.covertness.robust
-    shared = demands(settings) | {
-        "h_target": aim,
-        "alpha": alpha,
-        "power": power,
-        "noise_radar": noise_radar,
-        "noise_bob": noise_bob,
-        "noise_willie": beliefs.willie.least_noise if robust else heard.receptions["willie"].noise,
-    }
-    h_willie, ellipsoids = willie
-    results = [
-        _solve_subband(
-            shared, h_bob, h_willie[band], None if ellipsoids is None else ellipsoids[band]
+    try:
+        bands = Bands(
+            **demands(settings),
+            h_target=aim,
+            h_bob=centres(beliefs.bob.prediction),
+            listeners=listeners,
+            alpha=alpha,
+            power=power,
+            noise_radar=noise_radar,
+            noise_bob=noise_bob,
         )
-        for band, h_bob in enumerate(centres(beliefs.bob.prediction))
-    ]
-    w_radar = np.array([result.w_radar for result in results])
-    w_comm = np.array([result.w_comm for result in results])
-    if not w_comm.any():
+        result = solve_bands(bands, beliefs.start)
+    except (InputError, np.linalg.LinAlgError) as fault:
+        raise _Hold("failed", f"the estimates make no valid problem: {fault}") from None
+    except PluginError as fault:
+        raise _Hold("failed", str(fault)) from None
+    beliefs.start = result.start
+    if not result.feasible.all():
+        band = int(result.feasible.argmin())
+        raise _Hold(result.status[band], result.reasons[band])
+    if not result.w_comm.any():
         raise _Hold("infeasible", "the design leaves no power for data")
 
     orders = None
     if settings.waveform.data == "qam":
         signal, interference = (
-            np.abs(np.vecdot(beliefs.bob.prediction, w[:, None])) ** 2 for w in (w_comm, w_radar)
+            np.abs(np.vecdot(beliefs.bob.prediction, w[:, None])) ** 2
+            for w in (result.w_comm, result.w_radar)
         )
-        orders = tuple(map(qam_order_for, (signal / (interference + noise_bob)).min(axis=1)))
-    share = len(results) ** -0.5
-    weights = Weights(w_radar * share, w_comm * share, power, orders)
-    return Plan(weights, design=_figures(results, h_willie, ellipsoids))
+        orders = qam_orders_for((signal / (interference + noise_bob)).min(axis=1))
+    share = beliefs.subbands**-0.5
+    weights = Weights(result.w_radar * share, result.w_comm * share, power, orders)
+    return Plan(weights, design=_figures(result, listeners))
 
 
-def _solve_subband(
-    shared: dict[str, Any], h_bob: np.ndarray, h_willie: np.ndarray, ellipsoid: np.ndarray | None
-) -> Result:
-    try:
-        error = None
-        if ellipsoid is not None:
-            inverse = np.linalg.inv(ellipsoid)
-            error = CsiError(1.0, (inverse + inverse.conj().T) / 2)
-        result = solve(Problem(**shared, h_bob=h_bob, h_willie=h_willie, csi_error=error))
-    except (InputError, np.linalg.LinAlgError) as fault:
-        raise _Hold("failed", f"the estimates make no valid problem: {fault}") from None
-    if result.certificate is None:
-        raise _Hold(result.status, result.reason)
-    return result
+def _listener(beliefs: Beliefs, name: str, settings: Settings) -> BandListener:
+    if listener := beliefs.about(name, settings):
+        return listener
+    whose = f"{spoken(name)}'s channel"
+    if beliefs.restarts(name):
+        raise _Hold("changed", f"{whose} changed suddenly, and is being learnt again")
+    raise _Hold("learning", f"learning how {whose} varies")
 
 
-def _figures(
-    results: list[Result], h_willie: np.ndarray, ellipsoids: np.ndarray | None
-) -> DesignFigures:
-    proofs = [result.certificate for result in results if result.certificate]
-    error_v = None
-    if ellipsoids is not None:
-        error_v = float(np.linalg.eigvalsh(ellipsoids).max() / np.mean(np.abs(h_willie) ** 2))
+def _figures(result: BandsResult, listeners: list[BandListener]) -> DesignFigures:
+    willie, error_v, bands = listeners[0], None, len(result.status)
+    if willie.ellipsoids is not None:
+        gain = float(np.vdot(willie.h, willie.h).real) / willie.h.size
+        error_v = float(np.linalg.eigvalsh(willie.ellipsoids).max()) / gain
+    worst = result.excesses.max(axis=0)
     return DesignFigures(
-        status="optimal" if all(result.status == "optimal" for result in results) else "feasible",
-        rate_bits=sum(proof.rate_bits for proof in proofs) / len(proofs),
-        mi_bits=sum(proof.mi_bits for proof in proofs) / len(proofs),
-        worst_case_xi=min(proof.worst_case_xi for proof in proofs),
+        status="optimal" if set(result.status) == {"optimal"} else "feasible",
+        rate_bits=float(result.rate_bits.sum()) / bands,
+        mi_bits=float(result.mi_bits.sum()) / bands,
+        worst_case_xi=float(result.worst_case_xi.min()),
         error_v=error_v,
+        subbands=bands,
+        binding=listeners[int(worst.argmax())].name,
+        worst_case_excess=float(worst.max()),
     )

@@ -61,7 +61,9 @@ class Session:
             stack.enter_context(closing(testbed))
             self.bench: Bench = testbed.open()
             if settings.record.iq:
-                testbed = RecordingTestbed(testbed, self.bench, settings.radio, self.folder / IQ)
+                testbed = RecordingTestbed(
+                    testbed, self.bench, settings.radio, self.folder / IQ, settings.listeners
+                )
                 files.callback(testbed.finish)
             self._loop = Loop(testbed, self.bench, self._steering)
             self.summary = Summary(settings, self.bench.antennas)
@@ -105,7 +107,7 @@ class Session:
         self._writer.close(self.summary, self.ended)
 
     def _status(self) -> Status:
-        status = self._steering.in_force.to_status()
+        status = self._steering.status()
         status.ended, status.control = self.ended, self.control.endpoint
         status.commands_dropped = self.control.dropped
         return status

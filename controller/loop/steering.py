@@ -1,6 +1,8 @@
-"""Commands, held until the loop takes them between two cycles."""
+"""Commands. Settings wait for the next cycle; mute, data off and stop act before the reply."""
 
 import threading
+import time
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +10,15 @@ from controller.beamforming.designs import DESIGNS
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
 from controller.errors import InputError, brief, nearest
+from controller.loop.gate import Forbidden
 from controller.records.summary import setting_changes
 from controller.settings.loading import changed, flattened
 from controller.settings.model import Settings
-from controller.telemetry.messages import LIVE_SETTINGS, Status
+from controller.telemetry.messages import HEARTBEAT_S, LIVE_SETTINGS, Status
+from radio.errors import RadioFault
 
 _COMMANDS = ("status", "set", "data_beam", "mute", "stop")
+MUTED = "the transmitter is muted by command"
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class Orders:
     data_beam: bool = True
     muted: bool = False
     segment: int = 0
+    mutes: int = 0  # each voids the estimates, even if it was undone before the loop saw it
 
     def flat(self) -> dict[str, Any]:
         switches = {"data_beam": self.data_beam, "muted": self.muted}
@@ -43,12 +49,15 @@ class Orders:
 
 
 class Steering:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, live: Collection[str] = LIVE_SETTINGS) -> None:
         if settings.design.max_power_dbfs is None:
             settings = changed(settings, {"design.max_power_dbfs": settings.design.power_dbfs})
         self.in_force = self._wanted = Orders(settings)
         self.stop_reason: str | None = None
-        self._lock = threading.Lock()
+        self.solving_since_s: float | None = None
+        # Set by the loop while it runs. It waits out the frame under way, and mutes if told to.
+        self.shut_gate: Callable[[bool], None] | None = None
+        self._live, self._lock = live, threading.Lock()
 
     def stop(self, reason: str) -> None:
         """Takes no lock, so that a signal handler may call it."""
@@ -65,14 +74,44 @@ class Steering:
                 if not isinstance(on := request.get("on"), bool):
                     raise InputError(f"{command} needs on: true or false")
                 switch: Any = {"muted" if command == "mute" else command: on}
-                self._wanted = replace(self._wanted, **switch)
+                mutes = self._wanted.mutes + (command == "mute" and on)
+                self._wanted = replace(self._wanted, **switch, mutes=mutes)
             elif command == "stop":
                 self.stop("stopped by command")
             elif command != "status":
                 raise InputError(
                     f"unknown command {brief(command)}{nearest(str(command), _COMMANDS)}"
                 )
-            return self._wanted.to_status().model_dump(include={"settings", "data_beam", "muted"})
+            reply = self._wanted.to_status().model_dump(include={"settings", "data_beam", "muted"})
+        silence = command == "stop" or (command == "mute" and reply["muted"])
+        shut_gate = self.shut_gate
+        if shut_gate and (silence or (command == "data_beam" and not reply["data_beam"])):
+            try:
+                shut_gate(silence)
+            except RadioFault as fault:
+                raise InputError(
+                    f"no more frames will start, but the array may not be silent: {fault}"
+                ) from None
+        return reply
+
+    def objection(self, carries_data: bool) -> Forbidden | None:
+        """Why a frame that was made under the orders in force may not start after all."""
+        wanted = self._wanted
+        if self.stop_reason:
+            return Forbidden("muted", "muted", "the run was stopped")
+        if wanted.mutes != self.in_force.mutes:
+            return Forbidden("muted", "muted", MUTED)
+        if carries_data and not wanted.data_beam:
+            return Forbidden("holding", "switched_off", "the data beam is switched off")
+        return None
+
+    def status(self) -> Status:
+        """The settings in force, and the switches as last set, since those act at once."""
+        wanted, since_s = self._wanted, self.solving_since_s
+        status = replace(self.in_force, data_beam=wanted.data_beam, muted=wanted.muted).to_status()
+        if since_s is not None and (solving_s := time.monotonic() - since_s) > HEARTBEAT_S:
+            status.solving_s = round(solving_s, 1)
+        return status
 
     def take(self) -> tuple[Orders, dict[str, Any]]:
         """The orders for the next cycle, and how they differ from the last."""
@@ -90,8 +129,8 @@ class Steering:
             raise InputError("set needs settings: an object of dotted names and values")
         settings = changed(self._wanted.settings, changes)
         for key in flattened(changes):
-            if key not in LIVE_SETTINGS:
+            if key not in self._live:
                 raise InputError(
-                    f"{key} cannot change during a run; these can: {', '.join(LIVE_SETTINGS)}"
+                    f"{key} cannot change during a run; these can: {', '.join(self._live)}"
                 )
         return settings

@@ -20,11 +20,25 @@ class Trials(Record):
     trials_h1: Count
     false_alarms: Count
     misses: Count
+    # False alarms and misses at his best threshold, where `detector.false_alarm` set another.
+    best_false_alarms: Count | None = None
+    best_misses: Count | None = None
     threshold: float
     excess_predicted: float = Field(ge=0)
     xi_predicted: float
     energies_h0: list[float]
     energies_h1: list[float]
+
+
+class Reading(Record):
+    """The meter on one frame: one warden's ξ for one decision on n samples, with 95% limits."""
+
+    xi: float
+    xi_low: float
+    xi_high: float
+    excess_squared: float  # the mean of k² over the band; unbiased, so it may be negative
+    excess_squared_error: float = Field(ge=0)
+    excess_high: float = Field(ge=0)
 
 
 class BobFigures(Record):

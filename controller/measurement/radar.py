@@ -5,25 +5,30 @@ import numpy as np
 from controller.estimation.echo import Echo
 from controller.files.pairs import to_pairs
 from controller.measurement.figures import RadarFigures
-from controller.measurement.sinr import mean_bits, measured_sinr
+from controller.measurement.sinr import mean_bits, measure_rates
 from controller.waveform.frame import Frame
 from controller.waveform.receiver import Reception
 
 
 def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:
     """With the data beam off, the whole payload counts."""
-    combiner = echo.combiner.conj().astype(np.complex64)
-    received = (combiner @ heard.payload.reshape(len(combiner), -1)).reshape(frame.in_h1.shape)
+    got, with_tones = heard.combined(echo.combiner), heard.with_tones(echo.combiner)
     if echo.background.any():
-        own = (combiner @ echo.background).astype(np.complex64)
-        received -= own @ frame.w_radar * frame.s_radar + own @ frame.w_comm * frame.s_comm
-    path = (echo.alpha * len(combiner) ** 0.5 * echo.h_target.conj()).astype(np.complex64)
+        own = (echo.combiner.conj() @ echo.background).astype(np.complex64)
+        leakage = own @ frame.w_radar * frame.s_radar + own @ frame.w_comm * frame.s_comm
+        for payload in filter(None, (got, with_tones)):
+            payload.elements[0] -= leakage
+    path = (echo.alpha * len(echo.combiner) ** 0.5 * echo.h_target.conj()).astype(np.complex64)
     radar_gain, comm_gain = path @ frame.w_radar, path @ frame.w_comm
-    counted = frame.in_h1 if frame.weights.comm.any() else np.ones_like(frame.in_h1)
-    sinr = measured_sinr(received * counted, radar_gain * frame.s_radar * counted, counted)
+    reference, counted = radar_gain * frame.s_radar, None
+    if frame.weights.comm.any():
+        reference, counted = reference * frame.in_h1, frame.in_h1
+    rates = measure_rates(got, with_tones, reference, counted)
+    interfered = rates.bits_interfered if rates else None
     predicted = np.abs(radar_gain) ** 2 / (np.abs(comm_gain) ** 2 + heard.noise)
     return RadarFigures(
-        mi_bits=None if sinr is None else mean_bits(sinr) / 2,
+        mi_bits=rates.bits / 2 if rates else None,
+        mi_bits_interfered=None if interfered is None else interfered / 2,
         mi_bits_predicted=mean_bits(predicted) / 2,
         angle_deg=echo.angle_deg,
         h_target=to_pairs(echo.h_target.round(5)),

@@ -12,7 +12,7 @@ from controller.files.tables import write_csv
 from controller.records.cycle import Cycle
 
 _FOR_DISPLAY = ("energies_h0", "energies_h1", "constellation")
-_COMPLEX = ("w_radar", "w_comm", "h_target", "h_bob", "h_willie")
+_COMPLEX = ("w_radar", "w_comm", "h_target", "h_bob", "h_willie", "h")
 # These names stand in every table, even of a run that never measured them.
 LEADING = ("cycle", "time_s", "segment", "state", "reason", "bob_rate_bits", "radar_mi_bits")
 

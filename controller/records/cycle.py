@@ -15,9 +15,11 @@ from controller.measurement.figures import (
     Count,
     Pair,
     RadarFigures,
+    Reading,
     Record,
     Trials,
 )
+from controller.records.message import MessageFigures
 
 TRANSMITTING = "transmitting"
 STAGES = ("solve", "build", "transmit", "capture", "receive", "measure", "estimate", "record")
@@ -40,19 +42,27 @@ class WardenFigures(Record):
     xi_high: float | None = None
     xi_predicted: float | None = None
     xi_pooled_predicted: float | None = None
+    xi_meter: float | None = None  # the mean of the cycles' own
+    xi_meter_least: float | None = None
+    cycles_exposed: Count | None = None  # the meter's whole interval lay under 1 − ε
+    cycles_in_doubt: Count = 0  # its estimate did
+    cycles_unmetered: Count = 0
+    verdict_trials: str = "undecided"
+    verdict_meter: str = "undecided"
     verdict: str = "undecided"
 
 
 class RadioHealth(Record):
-    sync: str  # locked, lost, stale or broken
+    sync: str  # locked, lost, stale, broken (samples were lost) or jammed
     level_dbfs: float
     clipped: bool
-    overflow: bool
+    overflow: bool  # the radio's flag, which also rises on whole captures
     snr_db: float | None = None  # of the pilots
     offset_hz: float | None = None
     clock_ppm: float | None = None
-    hit_share: float | None = None  # of the payload, by interference
+    hit_share: float | None = None  # of the pilots, by bursts of interference
     tone_db: float | None = None  # steady tones that were taken out, over the whole noise
+    spread_db: float | None = None  # the channel's power that turns from its main direction
 
 
 class DesignFigures(Record):
@@ -61,11 +71,23 @@ class DesignFigures(Record):
     mi_bits: float
     worst_case_xi: float
     error_v: float | None  # the error set's widest squared radius, at ‖ĥ‖² = N
+    subbands: int | None = Field(None, ge=1)
+    binding: str | None = None  # the listener with the worst case
+    worst_case_excess: float | None = None
 
 
 class Tracking(Record):
     covered: float | None  # the share of subbands in which Willie's channel was in the set
     restarted: bool
+
+
+class ListenerFigures(Record):
+    """By warden. Willie's stand in the cycle itself, under the same names."""
+
+    wardens: dict[str, Trials] = Field(default_factory=dict)
+    meter: dict[str, Reading] = Field(default_factory=dict)
+    running: dict[str, WardenFigures] = Field(default_factory=dict)
+    tracking: Tracking | None = None
 
 
 class Cycle(Record):
@@ -82,15 +104,24 @@ class Cycle(Record):
     w_comm: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     pilot_power: float = 0.0
     repeats: int | None = Field(None, ge=1)  # how often the frame was on the air
+    data_elements: Count | None = None  # on which the data beam was on
     qam_orders: list[int] | None = None
     design: DesignFigures | None = None
     radios: dict[str, RadioHealth] = Field(default_factory=dict)
     beams: dict[str, BeamLevels] = Field(default_factory=dict)
     wardens: dict[str, Trials] = Field(default_factory=dict)
+    meter: dict[str, Reading] = Field(default_factory=dict)
     running: dict[str, WardenFigures] = Field(default_factory=dict)
+    listeners: dict[str, ListenerFigures] = Field(default_factory=dict)
+    # For the verdict's warden and the worst protected listener: this cycle, the whole run so far,
+    # and the cycles so far under these settings.
+    exposed: bool | None = None
+    cycles_exposed: Count | None = None
+    verdict: str | None = None
     bob: BobFigures | None = None
     radar: RadarFigures | None = None
     tracking: Tracking | None = None
+    message: MessageFigures | None = None
     timing_ms: dict[str, float] = Field(default_factory=dict)
     truth: dict[str, Any] | None = None
 
@@ -107,5 +138,13 @@ class Cycle(Record):
     def compute_ms(self) -> float:
         return sum(ms for stage, ms in self.timing_ms.items() if stage not in BACKEND_STAGES)
 
+    def at(self, listener: str) -> "Cycle | ListenerFigures":
+        if listener == "willie":
+            return self
+        if listener not in self.listeners:
+            self.listeners[listener] = ListenerFigures()
+        return self.listeners[listener]
+
     def to_line(self) -> str:
-        return self.model_dump_json(exclude={"truth"} if self.truth is None else None)
+        absent = {key for key in ("truth", "listeners", "message") if not getattr(self, key)}
+        return self.model_dump_json(exclude=absent)

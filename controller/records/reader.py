@@ -41,7 +41,7 @@ class RunReader:
             self.manifest = validated(Manifest, values)
         except InputError as error:
             raise InputError(f"{folder / MANIFEST} is damaged: {error}") from None
-        self.settings = load_settings(folder / CONFIG)
+        self.settings = load_settings(folder / CONFIG, stored=True)
         self.ended = self._stored_ending()
 
     def cycles(self, offset: int = 0) -> Iterator[Cycle]:

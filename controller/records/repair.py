@@ -6,7 +6,7 @@ from controller.files.documents import write_json
 from controller.files.sigmf import read_header
 from controller.records.reader import UNFINISHED, RunReader
 from controller.records.writer import IQ, SUMMARY
-from radio.recording import INDEX, STREAMS, write_metadata
+from radio.recording import INDEX, streams_of, write_metadata
 
 
 def restored_summary(run: RunReader) -> dict[str, Any]:
@@ -14,9 +14,11 @@ def restored_summary(run: RunReader) -> dict[str, Any]:
     summary = run.summary()
     if run.ended == UNFINISHED or run.ended.startswith("fault"):
         write_json(run.folder / SUMMARY, summary)
-    last = run.folder / IQ / f"{STREAMS[-1]}.sigmf-meta"
+    last = run.folder / IQ / f"{[*streams_of(run.manifest.bench)][-1]}.sigmf-meta"
     if (run.folder / IQ / INDEX).is_file() and not (
         last.is_file() and "core:sha512" in read_header(last)
     ):
-        write_metadata(run.folder / IQ, run.manifest.bench, run.settings.radio, {})
+        write_metadata(
+            run.folder / IQ, run.manifest.bench, run.settings.radio, {}, run.settings.listeners
+        )
     return summary

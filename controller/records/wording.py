@@ -1,96 +1,176 @@
-"""A summary in plain words, for the terminal and the report."""
+"""A summary's verdict and figures in plain words, for the terminal, the monitor and the report."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from controller.detection.wardens import WARDENS
 from controller.formatting import figure
+from controller.records.names import spoken
+
+Table = tuple[list[str], list[list[str]]]
+# Past either, uncoded data is of no use.
+_DEAD_ERROR_RATE, _DEAD_BITS = 0.1, 0.5
+# A channel that turns this much across the band fills a null that one beam makes.
+_SELECTIVE_DB = -30.0
 
 
-def headline(segment: dict[str, Any]) -> tuple[str, str]:
-    """The verdict in a word or two, and the sentence behind it."""
-    promise = segment["promise"]
-    if not segment["cycles_transmitting"]:
-        held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
-        return "NO DATA SENT", f"The data beam stayed off: {held['reason']}."
-    willie = segment[WARDENS[promise["warden"]].summary_key]
-    rate = figure(segment["bob"]["rate_bits"])
-    word = {"covert": "COVERT", "exposed": "EXPOSED"}.get(segment["verdict"], "TOO FEW TRIALS")
-    return word, (
-        f"Bob's rate was {rate} bits a symbol. The {promise['warden']} Willie's error ξ was "
-        f"{with_interval(willie, 'xi', 3)}, deciding on {promise['samples']} samples; "
-        f"covert means at least {1 - promise['epsilon']:g}, and 1 is pure guessing."
+class Headline(NamedTuple):
+    kind: str  # covert, exposed or undecided: its colour
+    word: str
+    sentence: str
+
+
+def verdict_word(verdict: str, wardens: list[dict[str, Any]]) -> str:
+    if verdict != "undecided":
+        return verdict.upper()
+    return (
+        "IN DOUBT"
+        if any(
+            warden["cycles_in_doubt"] and warden["verdict_meter"] == "undecided"
+            for warden in wardens
+        )
+        else "TOO FEW TRIALS"
     )
 
 
-def with_interval(figures: dict[str, Any], key: str, digits: int) -> str:
-    low, high = figures[f"{key}_low"], figures[f"{key}_high"]
-    spread = "" if low is None else f" ({low:.{digits}f} to {high:.{digits}f})"
-    return figure(figures[key], digits) + spread
+def listeners_of(segment: dict[str, Any], protected: bool) -> dict[str, dict[str, Any]]:
+    """Each one's figures for the verdict's warden. Willie is protected against."""
+    willie = (
+        {"willie": segment[segment["wardens"][segment["promise"]["warden"]]]} if protected else {}
+    )
+    return willie | {n: x for n, x in segment["listeners"].items() if x["protect"] == protected}
 
 
-def figure_table(segment: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+def worst_listener(segment: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    def rank(item: tuple[str, dict[str, Any]]) -> tuple[bool, float]:
+        return item[1]["verdict"] != segment["verdict"], item[1]["xi_meter"] or 0.0
+
+    return min(listeners_of(segment, protected=True).items(), key=rank)
+
+
+def headline(segment: dict[str, Any]) -> Headline:
+    """The verdict in a word or two, and the sentence behind it."""
+    promise, verdict = segment["promise"], segment["verdict"]
+    if not segment["cycles_transmitting"]:
+        held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
+        return Headline("undecided", "NO DATA SENT", f"The data beam stayed off: {held['reason']}.")
+    name, worst = worst_listener(segment)
+    word = verdict_word(verdict, list(listeners_of(segment, protected=True).values()))
+    sentence = (
+        f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol. The "
+        f"{promise['warden']} {spoken(name)}'s error ξ was {with_interval(worst, 'xi', 3)}, "
+        f"deciding on {promise['samples']} samples; covert means at least "
+        f"{1 - promise['epsilon']:g}, and 1 is pure guessing. {_exposed_cycles(segment, worst)}"
+    ).strip()
+    if not (dead := _dead_link(segment)):
+        return Headline(verdict, word, sentence)
+    if verdict == "exposed":
+        return Headline(verdict, "NO USABLE LINK, AND EXPOSED", f"{dead} {sentence}")
+    return Headline("undecided", "NO USABLE LINK", f"{dead} Its verdict is {verdict}. {sentence}")
+
+
+def with_interval(figures: dict[str, Any], key: str, digits: int, unit: str = "") -> str:
+    low, high = figures.get(f"{key}_low"), figures.get(f"{key}_high")
+    spread = "" if low is None or high is None else f" ({low:.{digits}f} to {high:.{digits}f})"
+    return figure(figures[key], digits, unit) + spread
+
+
+def figure_table(segment: dict[str, Any]) -> Table:
     """Headers and rows. Only the simulator has a truth."""
     truth, bob, radar = segment["truth"] or {}, segment["bob"], segment["radar"]
+
+    def xi_row(label: str, figures: dict[str, Any], true_xi: float | None) -> list[str]:
+        others = figures["xi_meter"], figures["xi_predicted"], true_xi
+        return [label, with_interval(figures, "xi", 3), *(figure(xi, 3) for xi in others)]
+
+    def bits_rows(label: str, figures: dict[str, Any], key: str, true: str) -> list[list[str]]:
+        others = figure(figures[f"{key}_predicted"]), figure(truth.get(true))
+        rows = [[label, with_interval(figures, key, 2), "", *others]]
+        if figure(interfered := figures[f"{key}_interfered"]) != figure(figures[key]):
+            rows.append(["  with the interference", figure(interfered), "", "", ""])
+        return rows
+
     rows = [
-        [
-            f"ξ, {name} Willie",
-            with_interval(segment[key := warden.summary_key], "xi", 3),
-            figure(segment[key]["xi_predicted"], 3),
-            figure(truth.get(f"{key}_xi"), 3),
-        ]
-        for name, warden in WARDENS.items()
+        xi_row(f"ξ, {name} Willie", segment[key], truth.get(f"{key}_xi"))
+        for name, key in segment["wardens"].items()
     ]
-    rate = with_interval(bob, "rate_bits", 2), figure(bob["rate_bits_predicted"])
-    mi = with_interval(radar, "mi_bits", 2), figure(radar["mi_bits_predicted"])
-    rows += [
-        ["Bob's rate, bits", *rate, figure(truth.get("bob_rate_bits"))],
-        ["Radar MI, bits", *mi, ""],
-        ["Target angle", figure(radar["angle_deg"], 1, "°"), "", ""],
-    ]
-    headers = ["", "measured (95%)", "predicted", "simulator's truth"]
+    warden = segment["promise"]["warden"]
+    for name, listener in segment["listeners"].items():
+        true_xi = (listener["truth"] or {}).get(f"{segment['wardens'][warden]}_xi")
+        rows.append(
+            xi_row(
+                f"ξ, {warden} {name}" + " (witness)" * (not listener["protect"]), listener, true_xi
+            )
+        )
+    rows += bits_rows("Bob's rate, bits", bob, "rate_bits", "bob_rate_bits")
+    rows += bits_rows("Radar MI, bits", radar, "mi_bits", "radar_mi_bits")
+    true_angle = figure(truth.get("radar_angle_deg"), 1, "°")
+    rows.append(["Target angle", with_interval(radar, "angle_deg", 1, "°"), "", "", true_angle])
+    headers = ["", "measured (95%)", "meter", "predicted", "simulator's truth"]
     width = len(headers) if truth else -1
     return headers[:width], [row[:width] for row in rows]
 
 
-def remarks(segment: dict[str, Any]) -> list[str]:
-    promise, bob, tracker = segment["promise"], segment["bob"], segment["tracker"]
-    willie = segment[WARDENS[promise["warden"]].summary_key]
-    lines = [f"Data went out in {segment['cycles_transmitting']} of {segment['cycles']} cycles."]
-    lines += [f"Off in {held['cycles']}: {held['reason']}." for held in segment["held"].values()]
-    if willie["xi"] is not None:
-        lines.append(
-            f"Willie had {willie['trials_h0']:,} trials without data, with P_FA "
-            f"{with_interval(willie, 'p_fa', 3)}, and {willie['trials_h1']:,} with, with P_MD "
-            f"{with_interval(willie, 'p_md', 3)}."
+def segments_table(summary: dict[str, Any]) -> tuple[Headline, Table]:
+    """What a steered run opens with. Its headline is never better than its worst segment."""
+    segments = summary["segments"]
+    heads = [headline(segment) for segment in segments]
+    sending = [h for h, s in zip(heads, segments, strict=True) if s["cycles_transmitting"]]
+    if exposed := sum(head.kind == "exposed" for head in heads):
+        head = Headline("exposed", "EXPOSED", f"In {exposed} of {len(segments)} segments.")
+    elif sending and all(head.kind == "covert" for head in sending):
+        head = Headline("covert", "COVERT", "In every segment that sent data.")
+    else:
+        covert = sum(head.kind == "covert" for head in heads)
+        head = Headline(
+            "undecided", "UNDECIDED", f"{covert} of {len(segments)} segments were covert."
         )
-        lines.append(
-            "The promise is per decision. A Willie who pooled all of these cycles would reach a "
-            f"predicted ξ of {willie['xi_pooled_predicted']:.3f}."
-        )
-    for name, warden in WARDENS.items():
-        if segment[warden.summary_key]["verdict"] == "exposed" and segment["verdict"] != "exposed":
-            lines.append(f"The {name} Willie does see the data; covertness.warden={name} hides it.")
-    if promise["samples"] < 16 and promise["data"] == "qam":
-        lines.append(
-            "Predictions and truth take the data as Gaussian; on so few samples QAM shows more."
-        )
-    if bob["bits"]:
-        lines.append(f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} uncoded QAM bits wrong.")
-    if segment["radar"]["mi_bits"] and not (segment["radar"]["calibrated"] or segment["truth"]):
-        lines.append("With no calibration, the array's own leakage and clutter count in the MI.")
-    if tracker["coverage"] is not None:
-        lines.append(
-            f"The error set held Willie's channel {tracker['coverage']:.1%} of the time (aim "
-            f"{tracker['coverage_target']:.1%}); sudden changes: {tracker['restarts']}."
-        )
-    elif not promise["error_set"] and promise["method"] != "unprotected":
-        lines.append("This design trusts its estimate of Willie's channel: it has no error set.")
-    if segment["truth"]:
-        exposed = segment["truth"]["cycles_exposed"]
-        lines.append(f"By the simulator's true channels, {exposed} of those cycles were exposed.")
-    return lines
+    rows = [
+        [
+            str(segment["first_cycle"]),
+            _changes(segment),
+            each.word,
+            figure(worst_listener(segment)[1]["xi"], 3),
+            f"{figure(segment['cycles_exposed'], 0)} of {segment['cycles_transmitting']}",
+            figure(segment["bob"]["rate_bits"]),
+        ]
+        for segment, each in zip(segments, heads, strict=True)
+    ]
+    return head, (["from cycle", "settings", "verdict", "ξ", "cycles exposed", "Bob, bits"], rows)
 
 
 def segment_title(segment: dict[str, Any]) -> str:
+    return f"From cycle {segment['first_cycle']}: {_changes(segment)}"
+
+
+def _changes(segment: dict[str, Any]) -> str:
     changes = ", ".join(f"{key} = {value}" for key, value in segment["changes"].items())
-    return f"From cycle {segment['first_cycle']}: {changes or 'the starting settings'}"
+    return changes or "the starting settings"
+
+
+def _exposed_cycles(segment: dict[str, Any], worst: dict[str, Any]) -> str:
+    sent, exposed = segment["cycles_transmitting"], segment["cycles_exposed"]
+    if exposed is None:
+        return ""
+    lowest = f", down to ξ = {worst['xi_meter_least']:.2f}" if worst["cycles_exposed"] else ""
+    return f"The meter found {exposed} of {sent} cycles exposed{lowest}."
+
+
+def _dead_link(segment: dict[str, Any]) -> str | None:
+    """What is wrong and its likely remedy, if Bob gets next to nothing that was not asked for."""
+    bob, promise = segment["bob"], segment["promise"]
+    rate, errors = bob["rate_bits"], bob["bit_errors"] / max(bob["bits"], 1)
+    if rate is None or rate >= 0.9 * (promise["min_rate_bits"] or float("inf")):
+        return None
+    if errors < _DEAD_ERROR_RATE and rate >= _DEAD_BITS:
+        return None
+    spreads_db = [radio["spread_db"] or -200 for radio in segment["radios"].values()]
+    if max(spreads_db) > _SELECTIVE_DB and promise["subbands"] not in ("auto", 48):
+        remedy = "The channel varies across the band: set design.subbands=auto."
+    elif (segment["radios"]["bob"]["snr_db"] or 0) < 5:
+        remedy = "Bob hears the array faintly: raise the power, or shorten his path."
+    else:
+        remedy = (
+            "The null at Willie leaves Bob little: use more antennas, part the two further, or "
+            "raise covertness.epsilon."
+        )
+    wrong = f"Bob got {errors:.0%} of his bits wrong" if bob["bits"] else "Bob got next to nothing"
+    return f"{wrong}. {remedy}"

@@ -16,6 +16,7 @@ from controller.records.summary import RUN_VERSION, Summary
 from controller.settings.loading import to_toml
 from controller.settings.model import Settings
 from radio.protocol import Bench
+from radio.storage import write_all
 
 CONFIG, MANIFEST, CYCLES, SUMMARY = "config.toml", "run.json", "cycles.jsonl", "summary.json"
 CALIBRATION, IQ = "calibration.json", "iq"
@@ -75,11 +76,9 @@ class RunWriter:
     def write(self, cycle: Cycle, summary: Summary) -> str:
         """Counts the cycle into the summary, and returns the line that was stored."""
         summary.add(cycle)
-        cycle.running = summary.segment.running()
+        summary.note_running_figures(cycle)
         line = cycle.to_line()
-        left = memoryview(f"{line}\n".encode())
-        while left:
-            left = left[self._lines.write(left) :]
+        write_all(self._lines, f"{line}\n".encode())
         if time.monotonic() >= self._summary_due_s:
             self._summary_due_s = time.monotonic() + _SUMMARY_PERIOD_S
             write_json(self.folder / SUMMARY, summary.to_dict(ended=None))

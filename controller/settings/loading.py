@@ -14,15 +14,20 @@ from controller.errors import InputError, brief, nearest
 from controller.files.text import read_toml
 from controller.files.versions import check_version, whole_version
 from controller.settings.bundled import find_config
-from controller.settings.model import SETTINGS_VERSION, Settings
+from controller.settings.model import SETTINGS_VERSION, STORED, Settings
 
 Model = TypeVar("Model", bound=BaseModel)
 _MAX_DEPTH = 8
 _PATH_KEYS = ("sim.trace", "radar.calibration", "telemetry.keys")
 
 
-def load_settings(config: str | Path, changes: Mapping[str, Any] | None = None) -> Settings:
-    """A path or a bundled name. A relative path in a file counts from that file's folder."""
+def load_settings(
+    config: str | Path, changes: Mapping[str, Any] | None = None, stored: bool = False
+) -> Settings:
+    """A path or a bundled name. A relative path in a file counts from that file's folder.
+
+    A `stored` run's settings may name plug-ins that are not loaded.
+    """
     path = find_config(str(config))
     values = read_toml(path)
     if not values:
@@ -32,11 +37,13 @@ def load_settings(config: str | Path, changes: Mapping[str, Any] | None = None) 
         table, name = key.split(".")
         if isinstance(values.get(table), dict) and name in values[table]:
             values[table][name] = _absolute(values[table][name], path.parent)
-    return validated(Settings, _assigned(values, anchored(changes or {}, Path.cwd())))
+    return validated(Settings, _assigned(values, anchored(changes or {}, Path.cwd())), stored)
 
 
-def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    return validated(Settings, _assigned(settings.model_dump(), changes)) if changes else settings
+def changed(settings: Settings, changes: Mapping[str, Any], stored: bool = False) -> Settings:
+    if not changes:
+        return settings
+    return validated(Settings, _assigned(settings.model_dump(), changes), stored)
 
 
 def anchored(changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -91,11 +98,11 @@ def fields_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, F
             yield prefix + name, field
 
 
-def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
+def validated(model: type[Model], values: Mapping[str, Any], stored: bool = False) -> Model:
     if "format_version" in values:
         values = {**values, "format_version": whole_version(values["format_version"])}
     try:
-        return model.model_validate(values)
+        return model.model_validate(values, context=STORED if stored else None)
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], model)) from None
 

@@ -4,15 +4,15 @@ import re
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from controller.beamforming.designs import DESIGNS
+from controller.beamforming.designs import DESIGNS, refusal_of_listeners
 from controller.beamforming.problem import EPSILON_RANGE
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
 from controller.errors import brief, nearest
 from controller.settings.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
-from controller.waveform.layout import GROUPS
+from controller.waveform.layout import SUBBAND_COUNTS, Layout, layout_for
 from controller.waveform.smoothing import MAX_DEGREE
 from radio.protocol import RECEIVERS
 from radio.settings import BoardSettings, RadioSettings, Section
@@ -20,19 +20,28 @@ from sim.settings import ListenerSettings, SimSettings
 
 SETTINGS_VERSION = 1
 MAX_LISTENERS = 4
+STORED = "stored"  # the context in which a stored run's settings are checked
 
 
-def _one_of(names: Collection[Any]) -> AfterValidator:
-    def check(value: Any) -> Any:
-        if value not in names:
+def _one_of(names: Collection[Any], plugins: bool = False) -> AfterValidator:
+    """With `plugins`, a stored run may name one that is not here."""
+
+    def check(value: Any, info: ValidationInfo) -> Any:
+        if value not in names and not (plugins and info.context == STORED):
             raise ValueError(f"is not one of {', '.join(map(str, names))}" + hint(value))
         return value
 
     def hint(value: Any) -> str:
-        text = nearest(value, names) if isinstance(value, str) else ""
-        return text if text.endswith("?") else ""
+        text = nearest(value, map(str, names)) if isinstance(value, str) else ""
+        return text if text.endswith("?") else "; load a plug-in with --plugin FILE.py" * plugins
 
     return AfterValidator(check)
+
+
+def _subbands(value: Any) -> int | str:
+    if value != "auto" and not (type(value) is int and value in SUBBAND_COUNTS):
+        raise ValueError(f"is not one of {', '.join(map(str, SUBBAND_COUNTS))}, auto")
+    return value
 
 
 Endpoint = Annotated[str, AfterValidator(check_endpoint)]
@@ -44,7 +53,7 @@ class RunSettings(Section):
 
 
 class DesignSettings(Section):
-    method: Annotated[str, _one_of(DESIGNS)] = Field(
+    method: Annotated[str, _one_of(DESIGNS, plugins=True)] = Field(
         "optimal", description="`optimal`, `sdr`, `zf`, or `unprotected`, which ignores Willie."
     )
     objective: Literal["rate", "mi"] = Field("rate", description="What to make greatest.")
@@ -56,8 +65,10 @@ class DesignSettings(Section):
     max_power_dbfs: float | None = Field(
         None, ge=-60, le=0, description="The ceiling for commands; else the starting power."
     )
-    subbands: Annotated[int, _one_of([n for n in range(1, GROUPS + 1) if GROUPS % n == 0])] = Field(
-        1, description="Each has its own estimate, error set and beams. A divisor of 48."
+    subbands: Annotated[Any, AfterValidator(_subbands)] = Field(
+        1,
+        description="Each has its own estimate, error set and beams. A divisor of 48, or `auto` to "
+        "follow the measured channel.",
     )
 
 
@@ -70,7 +81,7 @@ class CovertnessSettings(Section):
     )
     samples: int = Field(256, ge=1, le=65536, description="n, the samples in one decision.")
     robust: bool = Field(True, description="False trusts the last estimate of Willie's channel.")
-    warden: Annotated[str, _one_of(WARDENS)] = Field(
+    warden: Annotated[str, _one_of(WARDENS, plugins=True)] = Field(
         "energy", description="Whom to design against: `energy` or `informed`."
     )
     coverage: float = Field(
@@ -175,7 +186,7 @@ class Settings(Section):
             raise ValueError(
                 f"{len(self.listeners)} listeners are too many: {MAX_LISTENERS} at most"
             )
-        taken = {*RECEIVERS, "tx"}
+        taken = {*RECEIVERS, "tx", "frame", "datetime"}  # the last three are a recording's own
         for name in self.listeners:
             # It names a file in a recording, on disks that may ignore case, and columns in MATLAB.
             if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,15}", name):
@@ -191,6 +202,21 @@ class Settings(Section):
                 hint = nearest(name, self.boards)
                 raise ValueError(f"sim.interference.at names no receiver {brief(name)}{hint}")
         return self
+
+    @model_validator(mode="after")
+    def _design_for_every_listener(self) -> Self:
+        several = self.listening_antennas > 1 and self.design.method in DESIGNS
+        if several and (refusal := refusal_of_listeners(self.design.method)):
+            raise ValueError(f"design.{refusal}")
+        return self
+
+    def layout(self, antennas: int) -> Layout:
+        return layout_for(antennas, self.covertness.samples, self.waveform.payload_symbols)
+
+    @property
+    def listening_antennas(self) -> int:
+        """Those of every protected listener together."""
+        return sum(self.listener_antennas[name] for name in self.protected)
 
     @property
     def boards(self) -> dict[str, BoardSettings]:

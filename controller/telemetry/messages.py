@@ -43,6 +43,7 @@ class Status(Record):
     segment: Count = 0
     data_beam: bool = True
     muted: bool = False
+    solving_s: float | None = None  # how long a slow design has been at work
     ended: str | None = None
     control: str = ""
     commands_dropped: Count = 0

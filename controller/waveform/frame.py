@@ -1,6 +1,7 @@
 """Builds the samples that carry one cycle's beams."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -8,9 +9,7 @@ from scipy import fft
 from controller.waveform.layout import (
     FFT_SIZE,
     HALF,
-    PREAMBLE_SYMBOLS,
     PREFIX,
-    SYMBOL,
     USED,
     Layout,
     per_subcarrier,
@@ -54,47 +53,62 @@ class Frame:
     qam: tuple[Qam, np.ndarray] | None  # the modulation and the levels sent
 
 
-def build_frame(layout: Layout, weights: Weights, seed: int, number: int) -> Frame:
-    """The frame, with all antennas turned down together if any would clip."""
+class Content(NamedTuple):
+    """A frame's symbols, at unit power."""
+
+    pilots: np.ndarray
+    labels: np.ndarray
+    s_radar: np.ndarray
+    s_comm: np.ndarray
+    qam: tuple[Qam, np.ndarray] | None = None
+
+
+def random_content(
+    layout: Layout, orders: tuple[int, ...] | None, seed: int, number: int
+) -> Content:
+    """Known random bits. The order of these draws is part of the recording format."""
     source = Source(seed, number, 1)
     shape = layout.payload_symbols, USED
-    pilots = source.qpsk(layout.pilot_symbols, USED) * np.float32(weights.pilot_power**0.5)
+    pilots = source.qpsk(layout.pilot_symbols, USED)
     labels = source.words(layout.slots) & 1 == 1
-    in_h1 = np.zeros(shape, bool)
-    in_h1.ravel()[: layout.slots * layout.slot_samples] = np.repeat(labels, layout.slot_samples)
     s_radar = source.gaussian(*shape)
-    if weights.qam_orders is None:
-        qam, s_comm = None, source.gaussian(*shape)
-    else:
-        modulation = Qam(per_subcarrier(np.array(weights.qam_orders)))
-        levels = source.words(shape[0], 2 * USED) & modulation.top
-        qam, s_comm = (modulation, levels), modulation.modulate(levels)
-    s_comm *= in_h1
+    if orders is None:
+        return Content(pilots, labels, s_radar, source.gaussian(*shape))
+    modulation = Qam(per_subcarrier(np.array(orders)))
+    levels = source.words(shape[0], 2 * USED) & modulation.top
+    return Content(pilots, labels, s_radar, modulation.modulate(levels), (modulation, levels))
+
+
+def build_frame(layout: Layout, weights: Weights, seed: int, number: int) -> Frame:
+    return assemble(layout, weights, random_content(layout, weights.qam_orders, seed, number))
+
+
+def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
+    """The frame, with all antennas turned down together if any would clip."""
+    in_h1 = layout.elements_of(content.labels)
+    s_radar, s_comm = content.s_radar, content.s_comm * in_h1
+    amplitude = np.float32(weights.pilot_power**0.5)
+    pilots = content.pilots * amplitude
     w_radar, w_comm = (
         np.ascontiguousarray(per_subcarrier(w * len(w) ** 0.5).T, np.complex64)
         for w in (weights.radar, weights.comm)
     )
 
-    payload = w_radar[:, None] * s_radar
-    payload += w_comm[:, None] * s_comm
-    antennas = np.arange(layout.antennas)[:, None, None]
-    opening = preamble() * np.float32(weights.pilot_power**0.5)
     grid = np.zeros((layout.antennas, layout.symbols, FFT_SIZE), np.complex64)
-    for rows, elements in (
-        (slice(PREAMBLE_SYMBOLS), opening * (layout.owners(PREAMBLE_SYMBOLS) == antennas)),
-        (layout.pilot_rows, pilots * (layout.owners(layout.pilot_symbols) == antennas)),
-        (layout.payload_rows, payload),
-    ):
-        grid[:, rows, -HALF:], grid[:, rows, 1 : HALF + 1] = np.split(elements, 2, axis=2)
+    scale, rows = np.float32(USED**-0.5), layout.payload_rows
+    # One antenna at a time stays in the processor's cache.
+    for antenna, radar, comm in zip(grid, w_radar * scale, w_comm * scale, strict=True):
+        payload = radar * s_radar
+        payload += comm * s_comm
+        antenna[rows, -HALF:], antenna[rows, 1 : HALF + 1] = payload[:, :HALF], payload[:, HALF:]
+    grid.ravel()[layout.sounding_places] = np.concatenate([preamble() * amplitude, pilots]) * scale
     bodies = fft.ifft(grid, norm="forward", overwrite_x=True)
-    symbols = np.empty((layout.antennas, layout.symbols, SYMBOL), np.complex64)
-    np.multiply(bodies, np.float32(USED**-0.5), out=symbols[..., PREFIX:])
-    symbols[..., :PREFIX] = symbols[..., -PREFIX:]
-    samples = symbols.reshape(layout.antennas, -1)
+    samples = np.concatenate([bodies[..., -PREFIX:], bodies], axis=2).reshape(layout.antennas, -1)
 
     if (peak := peak_of(samples)) >= PEAK:
         # Clipping one antenna would fill the null at Willie.
-        return build_frame(layout, weights.scaled(0.99 / peak), seed, number)
+        return assemble(layout, weights.scaled(0.99 / peak), content)
+    labels, qam = content.labels, content.qam
     return Frame(
         layout, weights, samples, pilots, w_radar, w_comm, s_radar, s_comm, labels, in_h1, qam
     )

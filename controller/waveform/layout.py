@@ -14,6 +14,7 @@ SUBCARRIERS = np.r_[-HALF:0, 1 : HALF + 1]
 OCCUPIED_FRACTION = USED / FFT_SIZE
 # SINR is measured on this many groups of subcarriers, and a subband is a whole number of them.
 GROUPS = 48
+SUBBAND_COUNTS = tuple(count for count in range(1, GROUPS + 1) if GROUPS % count == 0)
 PREAMBLE_SYMBOLS = 2
 SILENT_SYMBOLS = 4
 MAX_ANTENNAS = 16
@@ -64,9 +65,20 @@ class Layout:
     def payload_rows(self) -> np.ndarray:
         return np.setdiff1d(np.arange(self.pilot_rows[0], self.symbols), self.pilot_rows)
 
-    def owners(self, symbols: int) -> np.ndarray:
-        """(symbols, subcarriers): which antenna sends each preamble or pilot element."""
-        return (SUBCARRIERS + np.arange(symbols)[:, None]) % self.antennas
+    @cached_property
+    def sounding_places(self) -> np.ndarray:
+        """Where each preamble and pilot element lies in a flat (antennas, symbols, FFT) grid."""
+        rows = np.r_[:PREAMBLE_SYMBOLS, self.pilot_rows][:, None]
+        owners = (
+            SUBCARRIERS + np.r_[:PREAMBLE_SYMBOLS, : self.pilot_symbols][:, None]
+        ) % self.antennas
+        return (owners * self.symbols + rows) * FFT_SIZE + SUBCARRIERS % FFT_SIZE
+
+    def elements_of(self, slots: np.ndarray) -> np.ndarray:
+        """(payload symbols, subcarriers): True in the chosen slots."""
+        chosen = np.zeros((self.payload_symbols, USED), bool)
+        chosen.ravel()[: self.slots * self.slot_samples] = np.repeat(slots, self.slot_samples)
+        return chosen
 
 
 @lru_cache(maxsize=8)

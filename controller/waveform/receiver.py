@@ -1,29 +1,49 @@
-"""From a capture to channel estimates and clean payload. It uses pilots alone, never a label."""
+"""From a capture to channel estimates and clean payload. It uses pilots alone, never a label.
 
-from dataclasses import dataclass
+docs/receiver.md gives the steps and their reasons.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from controller.waveform.frame import Frame
+from controller.waveform.bursts import Calm, Levels
 from controller.waveform.layout import (
     FFT_SIZE,
-    PREAMBLE_SYMBOLS,
-    SILENT_SYMBOLS,
+    OCCUPIED_FRACTION,
     SUBCARRIERS,
     SYMBOL,
     USED,
+    Layout,
 )
-from controller.waveform.smoothing import best_delay, smooth
-from controller.waveform.sync import find_frame, spectra_at
+from controller.waveform.payload import Demodulator, Payload
+from controller.waveform.pilots import sound
+from controller.waveform.silence import Floor, Silence
+from controller.waveform.spectra import bodies_at, energy, in_band, spectra_of, undo
+from controller.waveform.sync import Lock, NoFrame, find_by_pilots, find_by_preamble, why_missing
+from controller.waveform.tones import Tone, without_tones
 
-# Another frame's pilots give about 0.08, and this frame's over 0.3 wherever the preamble is found.
-_MIN_COHERENCE = 0.2
-_RADIANS_PER_SAMPLE = (2 * np.pi / FFT_SIZE * SUBCARRIERS).astype(np.float32)
-_SCALE = np.float32(USED**0.5 / FFT_SIZE)
+__all__ = ["Known", "NoFrame", "Reception", "receive"]
+
+# A subcarrier is left out where a tone leaks more than this share of the noise into it.
+_TONE_LEAK = 0.25
+_MAX_TONE_REACH = 16
+# A silence this much louder than what the pilots leave over was no silence.
+_NOT_SILENT = 2.0
 
 
-class NoFrame(Exception):
-    """Its argument is `lost`, `stale` (another frame) or `broken` (this one, in part)."""
+class Known(Protocol):
+    """All that the receiver knows of a frame."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def pilots(self) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,114 +52,132 @@ class Reception:
 
     gains: np.ndarray  # (receive channels, antennas, subcarriers)
     error_variance: float  # of each gain
-    noises: np.ndarray  # (receive channels,): the quiet floor on one resource element
-    payload: np.ndarray  # (receive channels, payload symbols, subcarriers)
-    clean_symbols: np.ndarray  # (payload symbols,): False where a burst hit
-    clean_subcarriers: np.ndarray  # (subcarriers,): False where a tone lies
+    terms: int  # of the polynomial that the gains follow across the band
+    floor: Floor
+    pilot_noise: float  # what the gains leave of a pilot: the floor, and the signal's distortion
+    hit_share: float  # of the pilots, by bursts
     offset_subcarriers: float
     clock_ppm: float
+    _demodulate: Demodulator
+    _samples: np.ndarray
+    tone_power: float = 0.0  # of steady tones, over the noise of the whole band
+    _with_tones: np.ndarray | None = None
 
-    @property
+    @cached_property
     def noise(self) -> float:
-        return float(self.noises.mean())
+        return float(self.floor.noises.sum()) / len(self.floor.noises)
+
+    @cached_property
+    def payload(self) -> Payload:
+        return self.combined(None)
+
+    def combined(self, combiner: np.ndarray | None) -> Payload:
+        """The payload of uᴴy. An array needs no more, and that saves all FFTs but one."""
+        return self._demodulate(self._samples, self.floor.dc, combiner)
+
+    def with_mean_as_dc(self) -> "Reception":
+        """Bob's rate is measured so, as stored recordings were. It reads about 0.01 bit lower."""
+        return replace(self, floor=replace(self.floor, dc=_mean(self._samples)))
+
+    def with_tones(self, combiner: np.ndarray | None = None) -> Payload | None:
+        """The payload as it came, where tones were taken out of it."""
+        if (samples := self._with_tones) is None:
+            return None
+        return self._demodulate(samples, _mean(samples), combiner)
 
 
-def receive(samples: np.ndarray, frame: Frame, max_degree: int, track_phase: bool) -> Reception:
-    layout, antennas = frame.layout, frame.layout.antennas
-    samples = samples - samples.mean(axis=1, keepdims=True)  # the receiver's DC
-    loudest = int(np.vecdot(samples, samples).real.argmax()) if len(samples) > 1 else 0
-    lock = find_frame(samples[loudest], layout)
-    if lock is None:
-        raise NoFrame("lost")
+def receive(samples: np.ndarray, frame: Known, max_degree: int, track_phase: bool) -> Reception:
+    """`samples` is (channels, samples). A quiet band takes the first, quick way."""
+    dc = _mean(samples)
+    with suppress(NoFrame):
+        if lock := find_by_preamble(_loudest(samples, dc), frame.layout):
+            got = _receive(samples, dc, lock, frame, max_degree, track_phase, [])
+            if not got.floor.tones:
+                return got
+    cleaned, tones = without_tones(samples)
+    loudest = _loudest(cleaned, 0 * dc)
+    try:
+        if lock := find_by_pilots(loudest, frame.layout, frame.pilots):
+            got = _receive(cleaned, 0 * dc, lock, frame, max_degree, track_phase, tones)
+            return replace(got, _with_tones=samples) if got.tone_power else got
+    except NoFrame as fault:
+        if str(fault) == "jammed":
+            raise
+    raise NoFrame(why_missing(loudest, frame.layout, frame.pilots))
 
-    def elements(source: np.ndarray, windows: np.ndarray) -> np.ndarray:
-        spectra = spectra_at(source, windows, lock.fraction)
-        return spectra.take(SUBCARRIERS + lock.shift, axis=-1, mode="wrap")
 
-    # What each symbol has been turned and delayed by, sharpened step by step below.
-    offset = lock.shift + lock.fraction
+def _receive(
+    samples: np.ndarray,
+    dc: np.ndarray,
+    lock: Lock,
+    frame: Known,
+    max_degree: int,
+    track_phase: bool,
+    removed: list[Tone],
+) -> Reception:
+    layout, offset, rows = frame.layout, lock.offset_subcarriers, frame.layout.pilot_rows
+    bodies = bodies_at(samples, lock.windows[rows])
+    bodies -= dc[:, None, None]
+    spectra = spectra_of(bodies, offset)
+    elements = in_band(spectra)
+    levels, silence = Levels.of(spectra, elements), Silence(samples, dc, lock)
+    calm = Calm.learn(levels, silence.guard)
+    spared, floor = calm.spared(levels), silence.floor(calm)
+    if floor is None or not spared.all():
+        floor = Silence(samples, dc, lock, both_copies=True).floor(calm)
+    # The transmitter's LO is a tone too, but lies on the empty subcarrier.
+    gone = [(place, tone) for tone in removed if abs(place := tone[0] * FFT_SIZE - offset) > 0.1]
+    left = floor.tones if floor else []
+    subcarriers = _clear_of([*((place, 0.0) for place, _ in gone), *left])
+
+    # What each symbol has been turned and delayed by. The pilots then sharpen both.
     phases = 2 * np.pi * (offset * lock.windows / FFT_SIZE % 1)
     delays = lock.bodies - lock.windows
-    rows = layout.pilot_rows
-    sounded = elements(samples, lock.windows[rows]) * (
-        frame.pilots.conj() / np.float32(frame.weights.pilot_power)
-    )
-    sounded *= _undo(phases[rows], delays[rows]) * _SCALE
+    pilot_power = abs(complex(frame.pilots[0, 0])) ** 2
+    elements *= undo(phases[rows], delays[rows]) * (frame.pilots.conj() * (1 / pilot_power))
+    found = sound(elements, layout, spared, ~spared & levels.drowned, subcarriers, max_degree)
+    phases += found.phases + found.wander * track_phase
+    delays += found.delays
 
-    turn, drift = _drift_per_symbol(sounded, rows, antennas)
-    times = np.arange(layout.symbols) - rows.mean()
-    sounded *= _undo(turn * times[rows], drift * times[rows])
-    rounds = sounded.reshape(len(samples), -1, antennas, USED).mean(axis=1)
-    by_antenna = _by_antenna(rounds)
-    delay = best_delay(by_antenna)
-    to_middle = _undo(np.zeros(1), np.array([delay]))
-    gains, error_variance = smooth(by_antenna * to_middle, max_degree)
-    phases += turn * times
-    delays += drift * times + delay
-
-    expected = gains[:, layout.owners(antennas), np.arange(USED)].astype(np.complex64)
-    misfit = (
-        sounded.reshape(len(samples), -1, antennas, USED) * (to_middle * expected.conj())[:, None]
-    )
-    wander, late = _leftover(misfit.sum(axis=0).reshape(-1, USED), times[rows])
-    delays += late * times
-    if track_phase:
-        phases += np.interp(times, times[rows], wander)
-
-    # The capture's mean holds a little signal, which at 40 dB would pass for noise.
-    quiet = lock.windows[PREAMBLE_SYMBOLS : PREAMBLE_SYMBOLS + SILENT_SYMBOLS]
-    gap = samples[:, quiet[0] : quiet[-1] + FFT_SIZE]
-    silence = elements(gap - gap.mean(axis=1, keepdims=True), quiet - quiet[0]) * _SCALE
-    rows = layout.payload_rows
-    payload = elements(samples, lock.windows[rows])
-    payload *= _undo(phases[rows], delays[rows]) * _SCALE
-    stretch = lock.bodies[1] - lock.bodies[0] - SYMBOL + drift + late
+    pilot_noise = max(found.curve.noise * pilot_power * (len(rows) // layout.antennas), 1e-20)
+    if floor is None or floor.noises.min() > _NOT_SILENT * pilot_noise:
+        floor = Floor(np.full(len(samples), pilot_noise), USED, [], dc)
+    whole_noise = float(floor.noises.sum()) / len(samples) / OCCUPIED_FRACTION
+    payload = layout.payload_rows
     return Reception(
-        gains=gains,
-        error_variance=error_variance,
-        noises=np.maximum(np.mean(np.abs(silence) ** 2, axis=(1, 2), dtype=float), 1e-20),
-        payload=payload,
-        clean_symbols=np.ones(len(rows), bool),
-        clean_subcarriers=np.ones(USED, bool),
-        offset_subcarriers=offset + turn * FFT_SIZE / (2 * np.pi * SYMBOL),
-        clock_ppm=float(1e6 * stretch / SYMBOL),
+        gains=found.curve.values,
+        error_variance=found.curve.error_variance,
+        terms=found.curve.terms,
+        floor=floor,
+        pilot_noise=pilot_noise,
+        hit_share=1 - np.count_nonzero(spared) / len(spared),
+        offset_subcarriers=offset + found.turn * FFT_SIZE / (2 * np.pi * SYMBOL),
+        clock_ppm=float(1e6 * ((lock.bodies[1] - lock.bodies[0] + found.drift) / SYMBOL - 1)),
+        _demodulate=Demodulator(
+            lock.windows[payload], phases[payload], delays[payload], offset, calm, subcarriers
+        ),
+        _samples=samples,
+        tone_power=sum(tone.power for _, tone in gone) / whole_noise
+        + sum(peak for _, peak in left) / FFT_SIZE,
     )
 
 
-def _undo(phases: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """(symbols, subcarriers) factors that take out each symbol's phase and delay."""
-    angles = delays.astype(np.float32)[:, None] * _RADIANS_PER_SAMPLE
-    angles -= phases.astype(np.float32)[:, None]
-    factors = np.empty(angles.shape, np.complex64)
-    factors.real, factors.imag = np.cos(angles), np.sin(angles)
-    return factors
+def _clear_of(tones: list[tuple[float, float]]) -> np.ndarray:
+    """A tone with this peak over the noise leaks at most peak/(π·d)² into a bin d away."""
+    clear = np.ones(USED, bool)
+    for place, peak in tones:
+        reach = min(max(math.sqrt(peak / _TONE_LEAK) / math.pi, 1), _MAX_TONE_REACH)
+        clear &= np.abs(SUBCARRIERS - place) > reach
+    if np.count_nonzero(clear) < USED // 2:
+        raise NoFrame("jammed")
+    return clear
 
 
-def _drift_per_symbol(sounded: np.ndarray, rows: np.ndarray, antennas: int) -> tuple[float, float]:
-    """Phase and delay gained per symbol, from pilots N apart, which see the same channel.
-
-    They agree only if the pilots' signs are this frame's, from its first symbol to its last.
-    """
-    pairs = (sounded[:, antennas:] * sounded[:, :-antennas].conj()).sum(axis=0)
-    delay = best_delay(pairs.sum(axis=0))
-    sums = pairs @ _undo(np.zeros(1), np.array([delay]))[0]
-    agree = np.abs(sums) > _MIN_COHERENCE * np.abs(pairs).sum(axis=1)
-    if not agree.all():
-        raise NoFrame("broken" if agree.mean() > 0.25 else "stale")
-    gap = float(np.mean(rows[antennas:] - rows[:-antennas]))
-    return float(np.angle(sums.sum())) / gap, delay / gap
+def _mean(samples: np.ndarray) -> np.ndarray:
+    """Each channel's DC. A product with a constant is twice as fast as a sum."""
+    return samples @ np.full(samples.shape[1], 1 / samples.shape[1], np.complex64)
 
 
-def _by_antenna(rounds: np.ndarray) -> np.ndarray:
-    """From (channels, pilot symbol mod N, subcarriers) to (channels, antennas, subcarriers)."""
-    antennas = rounds.shape[1]
-    return rounds[:, (np.arange(antennas)[:, None] - SUBCARRIERS) % antennas, np.arange(USED)]
-
-
-def _leftover(misfit: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each pilot symbol's remaining phase, and the remaining delay per symbol."""
-    wander = np.unwrap(np.angle(misfit.sum(axis=1)))
-    misfit = misfit * np.exp(-1j * wander)[:, None]
-    tilt = times @ misfit.imag @ _RADIANS_PER_SAMPLE
-    weight = times**2 @ misfit.real @ _RADIANS_PER_SAMPLE**2
-    return wander, float(-tilt / weight) if weight > 0 else 0.0
+def _loudest(samples: np.ndarray, dc: np.ndarray) -> np.ndarray:
+    channel = int(energy(samples).argmax()) if len(samples) > 1 else 0
+    return samples[channel] - dc[channel]

@@ -1,10 +1,12 @@
 """Fits a smooth curve through channel estimates across the band."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.waveform.layout import FFT_SIZE, HALF, SUBCARRIERS, USED
+from controller.waveform.spectra import energy
 
 MAX_DEGREE = 31
 _DELAY_STEP = 0.25
@@ -14,7 +16,7 @@ _DELAYS = np.arange(-12, 12 + _DELAY_STEP, _DELAY_STEP)
 def best_delay(values: np.ndarray) -> float:
     """The delay, in samples, that best explains the phase across (..., subcarriers)."""
     sums = values.reshape(-1, USED) @ _delay_ramps()
-    strength = np.sqrt(np.vecdot(sums.T, sums.T).real)
+    strength = np.sqrt(energy(sums.T))
     peak = min(max(int(strength.argmax()), 1), len(_DELAYS) - 2)
     before, at, after = strength[peak - 1 : peak + 2].tolist()
     curvature = 2 * at - before - after
@@ -22,22 +24,67 @@ def best_delay(values: np.ndarray) -> float:
     return float(_DELAYS[peak] + _DELAY_STEP * min(max(between, -1), 1))
 
 
-def smooth(raw: np.ndarray, max_degree: int) -> tuple[np.ndarray, float]:
-    """The lowest polynomial that explains (..., subcarriers), and its error variance.
+class Curve(NamedTuple):
+    values: np.ndarray
+    terms: int  # the polynomial's degree, plus one
+    error_variance: float  # of each value, across the direction that the rows share
+    noise: float  # what the curve leaves of a value of unit weight
 
-    A flat channel gets degree 0, and so averages the whole band.
+
+def smooth(raw: np.ndarray, max_degree: int, weights: np.ndarray | None = None) -> Curve:
+    """The lowest polynomial that explains (channels, antennas, subcarriers).
+
+    A flat channel gets degree 0, and so averages the whole band. `weights` (antennas, subcarriers)
+    are the values' inverse variances, up to a factor; zero leaves a value out.
     """
-    basis = _polynomials()
-    rows = raw.reshape(-1, USED).astype(complex)
-    weights = rows @ basis
-    powers = np.vecdot(weights.T, weights.T).real
-    left = float(np.vdot(rows, rows).real - powers.sum())
-    noise = max(left, 1e-30) / (len(rows) * (USED - MAX_DEGREE - 1))
-    # Noise alone gives each degree len(rows) on average; a degree must give well over that.
-    worth = np.cumsum(powers[: max_degree + 1] / noise - (2 * len(rows) + 3))
-    terms = int(worth.argmax()) + 1
-    fitted = weights[:, :terms] @ basis[:, :terms].T
-    return fitted.reshape(raw.shape), noise * terms / USED
+    basis, rows = polynomials(), raw.shape[0] * raw.shape[1]
+    raw = raw.astype(complex)
+    if weights is None:
+        parts, total, freedom = raw @ basis, np.vdot(raw, raw).real, float(USED)
+    else:
+        # With L·Lᵀ = Bᵀ·W·B, the columns of B·L⁻ᵀ are orthonormal under W, and rise in degree.
+        real = basis.real
+        roots = np.linalg.cholesky(
+            (real.T * weights[:, None]) @ real + 1e-9 * np.eye(real.shape[1])
+        )
+        bases = real @ np.linalg.inv(roots).mT
+        parts = ((raw * weights)[:, :, None] @ bases)[:, :, 0]
+        total, freedom = (
+            np.vdot(raw, raw * weights).real,
+            int(np.count_nonzero(weights)) / len(weights),
+        )
+    powers = energy(parts.reshape(rows, -1).T)
+    noise = max(float(total - powers.sum()), 1e-30) / (rows * max(freedom - MAX_DEGREE - 1, 1))
+    terms = _terms_worth_fitting(powers[: max_degree + 1] / noise, rows)
+    if weights is None:
+        parts = parts[..., :terms]
+    else:
+        parts = (bases[..., :terms] @ parts[..., :terms, None])[..., 0] @ basis[:, :terms]
+    share = 1.0 if weights is None else float(weights.mean())
+    parts, across = _without_noisy_tilts(parts.reshape(rows, terms), noise / share)
+    fitted = (parts @ basis[:, :terms].T).reshape(raw.shape)
+    return Curve(fitted, terms, noise / share * across / USED, noise)
+
+
+def _terms_worth_fitting(powers: np.ndarray, rows: int) -> int:
+    """Noise alone gives each degree `rows` on average; a degree must give well over that."""
+    return int(np.cumsum(powers - (2 * rows + 3)).argmax()) + 1
+
+
+def _without_noisy_tilts(parts: np.ndarray, noise: float) -> tuple[np.ndarray, int]:
+    """(rows, terms), and how many terms it keeps across the rows' main direction.
+
+    A response that all antennas share, such as the chips' filters, needs terms only along that
+    direction. Across it they would be noise, which would pass for a channel that turns.
+    """
+    rows, terms = parts.shape
+    if terms == 1 or rows == 1:
+        return parts, terms
+    main = np.linalg.svd(parts, full_matrices=False)[0][:, :1]
+    across = parts - main @ (main.conj().T @ parts)
+    kept = _terms_worth_fitting(energy(across.T) / noise, rows - 1)
+    across[:, :kept] = 0
+    return parts - across, kept
 
 
 @cache
@@ -46,6 +93,7 @@ def _delay_ramps() -> np.ndarray:
 
 
 @cache
-def _polynomials() -> np.ndarray:
+def polynomials() -> np.ndarray:
+    """(subcarriers, degrees), orthonormal."""
     legendre = np.polynomial.legendre.legvander(SUBCARRIERS / HALF, MAX_DEGREE)
     return np.linalg.qr(legendre)[0].astype(complex)

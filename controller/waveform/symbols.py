@@ -44,8 +44,9 @@ def preamble() -> np.ndarray:
     return Source(0).qpsk(PREAMBLE_SYMBOLS, USED)
 
 
-def qam_order_for(sinr: float) -> int:
-    return max((order for order in QAM_ORDERS if (order - 1) * _QAM_GAP <= sinr), default=4)
+def qam_orders_for(sinrs: np.ndarray) -> tuple[int, ...]:
+    steps = np.searchsorted((np.array(QAM_ORDERS[1:]) - 1) * _QAM_GAP, sinrs, side="right")
+    return tuple(QAM_ORDERS[step] for step in steps)
 
 
 class Qam:

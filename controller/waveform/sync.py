@@ -1,10 +1,14 @@
-"""Finds the frame in a capture: timing and frequency from the prefixes, then the preamble."""
+"""Finds the frame in a capture: timing and frequency from the prefixes, then the preamble.
+
+Where interference hides the preamble, the frame's own pilots stand in for it. Samples are one
+channel of a capture, less its mean.
+"""
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from controller.waveform.layout import (
@@ -16,16 +20,25 @@ from controller.waveform.layout import (
     SYMBOL,
     Layout,
 )
+from controller.waveform.spectra import bodies_at, energy, spectra_of
 from controller.waveform.symbols import preamble
 
 MAX_SHIFT_SUBCARRIERS = 48
+_SHIFTS = np.arange(-MAX_SHIFT_SUBCARRIERS, MAX_SHIFT_SUBCARRIERS + 1)
 _MAX_CLOCK_ERROR = 200e-6
 _SYMBOLS_PER_BLOCK = 80
-_LIKELY_PLACES = 6
+_LIKELY_PLACES = 3
 # The FFT window opens this far into the prefix, to bear timing error either way and late paths.
 _WINDOW_DELAY = 20
+_PREFIX_PLACES = np.arange(6, PREFIX - 2) - _WINDOW_DELAY
 # Noise passes this normalised correlation in about one capture of 100,000.
-_PREAMBLE_THRESHOLD = 4.6
+_FOUND = 4.6
+# A quarter of a capture scores this only where the signal is strong enough to be received.
+_PLAINLY_THERE = 11.0
+
+
+class NoFrame(Exception):
+    """Its argument is `lost`, `stale` (another frame), `broken` (samples were lost) or `jammed`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,101 +47,152 @@ class Lock:
 
     windows: np.ndarray  # the sample at which to take the FFT
     bodies: np.ndarray  # where the symbol's body begins, between samples
-    fraction: float  # the carrier's offset is `shift + fraction` subcarriers
-    shift: int
+    offset_subcarriers: float
 
 
-def find_frame(samples: np.ndarray, layout: Layout) -> Lock | None:
-    """`samples` is one channel of a capture, less its mean."""
-    first, period, fraction = _symbol_clock(samples)
-    first = (first + _WINDOW_DELAY) % period
-    starts = first + period * np.arange(-PREAMBLE_SYMBOLS, 2 * layout.symbols)
+class _Clock(NamedTuple):
+    starts: np.ndarray  # of FFT windows, from two symbols before the capture
+    windows: np.ndarray  # those of them that lie inside it, rounded
+    fraction: float  # the carrier's offset in subcarriers, modulo 1
+
+
+class _Match(NamedTuple):
+    score: float
+    symbol: int  # the window at which the frame starts
+    shift: int  # the offset's whole subcarriers
+
+
+def find_by_preamble(samples: np.ndarray, layout: Layout) -> Lock | None:
+    """The quick way, which tries only the few places that look like a preamble in level."""
+    clock = _symbol_clock(samples)
+    candidates = _before_silences(samples, clock.windows, layout)
+    return _lock(samples, clock, _match_preamble(samples, clock, candidates, layout), layout)
+
+
+def find_by_pilots(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> Lock | None:
+    clock = _symbol_clock(samples)
+    return _lock(samples, clock, _match_pilots(samples, clock, layout, pilots), layout)
+
+
+def why_missing(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> str:
+    """After lost samples, this frame's pilots are still plain in some part of the capture."""
+    parts = np.array_split(samples, 4)
+    scores = [_match_pilots(part, _symbol_clock(part), layout, pilots).score for part in parts]
+    if max(scores) > _PLAINLY_THERE:
+        return "broken"
+    clock = _symbol_clock(samples)
+    opening = _match_preamble(samples, clock, np.arange(len(clock.windows) - 1), layout)
+    ours = _match_pilots(samples, clock, layout, pilots)
+    return "stale" if opening.score > _FOUND and ours.score < opening.score else "lost"
+
+
+def _lock(samples: np.ndarray, clock: _Clock, match: _Match, layout: Layout) -> Lock | None:
+    first = match.symbol + PREAMBLE_SYMBOLS
+    if match.symbol + layout.symbols > len(clock.windows):
+        first -= layout.symbols  # clock drift pushed its end out; the one before is whole enough
+    if match.score <= _FOUND or first < 0:
+        return None
+    starts = clock.starts[first : first + layout.symbols]
     windows = np.rint(starts).astype(int)
-
-    searched = windows[PREAMBLE_SYMBOLS:]
-    for candidates in (_before_silences(samples, searched, layout), np.arange(layout.symbols)):
-        score, symbol, shift = _match_preamble(samples, searched, candidates, fraction, layout)
-        if score > _PREAMBLE_THRESHOLD:
-            break
-    else:
-        return None
-
-    symbol += PREAMBLE_SYMBOLS
-    if windows[symbol + layout.symbols - 1] + FFT_SIZE > len(samples):
-        symbol -= layout.symbols  # clock drift pushed its end out; the one before is whole enough
-    if symbol < 0:
-        return None
-    rows = slice(symbol, symbol + layout.symbols)
-    return Lock(windows[rows], starts[rows] + PREFIX - _WINDOW_DELAY, fraction, shift)
+    fraction = _finer_fraction(samples, windows[PREAMBLE_SYMBOLS:-1], clock.fraction)
+    return Lock(windows, starts + PREFIX - _WINDOW_DELAY, match.shift + fraction)
 
 
-def spectra_at(samples: np.ndarray, windows: np.ndarray, fraction: float) -> np.ndarray:
-    """The FFT at each window, with `fraction` of a subcarrier of frequency offset taken out."""
-    bodies = _bodies_at(samples, windows)
-    bodies *= np.exp(-2j * np.pi * fraction / FFT_SIZE * np.arange(FFT_SIZE)).astype(np.complex64)
-    return fft.fft(bodies, overwrite_x=True)
+def _finer_fraction(samples: np.ndarray, windows: np.ndarray, fraction: float) -> float:
+    """A prefix that matches its copy by ρ gives the phase with a variance of (1 − ρ²)/ρ².
 
-
-def _bodies_at(samples: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    shape = *samples.shape[:-1], samples.shape[-1] - FFT_SIZE + 1, FFT_SIZE
-    return as_strided(samples, shape, (*samples.strides, samples.strides[-1]))[..., windows, :]
+    Weighted so, those that a burst hit drop out.
+    """
+    places = np.maximum(windows[:, None] + _PREFIX_PLACES, 0)
+    prefixes, copies = samples.take(places), samples[FFT_SIZE:].take(places)
+    products = np.vecdot(prefixes, copies)
+    sizes = np.abs(products) + 1e-30
+    matches = np.minimum(2 * sizes / (energy(prefixes) + energy(copies) + 1e-30), 0.9999) ** 2
+    turns = np.angle(products @ (matches / (1 - matches) / sizes)) / (2 * np.pi)
+    return fraction + (float(turns) - fraction + 0.5) % 1 - 0.5
 
 
 def _before_silences(samples: np.ndarray, windows: np.ndarray, layout: Layout) -> np.ndarray:
-    """The few symbols most like a preamble in level. Trying them first saves most of the search."""
-    bodies = _bodies_at(samples, windows[: layout.symbols + PREAMBLE_SYMBOLS + SILENT_SYMBOLS - 1])
-    energy = np.vecdot(bodies, bodies).real
-    after = np.convolve(energy[PREAMBLE_SYMBOLS:], np.ones(SILENT_SYMBOLS), "valid")
-    before = np.minimum(energy[: layout.symbols], energy[1 : layout.symbols + 1])
+    searched = windows[: layout.symbols + PREAMBLE_SYMBOLS + SILENT_SYMBOLS - 1]
+    levels = energy(bodies_at(samples, searched))
+    after = np.convolve(levels[PREAMBLE_SYMBOLS:], np.ones(SILENT_SYMBOLS), "valid")
+    before = np.minimum(levels[: layout.symbols], levels[1 : layout.symbols + 1])
     return np.argsort(before / (after + 1e-30))[-_LIKELY_PLACES:]
 
 
 def _match_preamble(
-    samples: np.ndarray,
-    windows: np.ndarray,
-    candidates: np.ndarray,
-    fraction: float,
-    layout: Layout,
-) -> tuple[float, int, int]:
-    """The best score, with its first symbol and its offset in whole subcarriers."""
-    spectra = spectra_at(samples, windows[np.stack([candidates, candidates + 1])], fraction)
-    # Subcarriers N apart share an antenna, so their product is free of the unknown channel.
-    products = np.roll(spectra, -layout.antennas, axis=-1) * spectra.conj()
-    energy = np.vecdot(products, products).real.sum(axis=0)
+    samples: np.ndarray, clock: _Clock, candidates: np.ndarray, layout: Layout
+) -> _Match:
+    windows = clock.windows[candidates + np.arange(PREAMBLE_SYMBOLS)[:, None]]
+    products = _products(spectra_of(bodies_at(samples, windows), clock.fraction), layout.antennas)
+    norms = np.sqrt(energy(products).sum(axis=0) + 1e-30)
     matched = fft.fft(products, overwrite_x=True) * _preamble_products(layout.antennas)[:, None]
-    shifts = np.arange(-MAX_SHIFT_SUBCARRIERS, MAX_SHIFT_SUBCARRIERS + 1)
-    scores = np.abs(fft.ifft(matched.sum(axis=0))[:, shifts]) / np.sqrt(energy + 1e-30)[:, None]
-    place, shift = divmod(int(scores.argmax()), len(shifts))
-    return float(scores[place, shift]), int(candidates[place]), int(shifts[shift])
+    best = _best(np.abs(fft.ifft(matched.sum(axis=0))[:, _SHIFTS]) / norms[:, None])
+    return best._replace(symbol=int(candidates[best.symbol]))
 
 
-def _symbol_clock(samples: np.ndarray) -> tuple[float, float, float]:
-    """The first prefix's start, the samples per symbol, and the offset in subcarriers modulo 1."""
-    count = (len(samples) - FFT_SIZE) // SYMBOL
+def _match_pilots(samples: np.ndarray, clock: _Clock, layout: Layout, pilots: np.ndarray) -> _Match:
+    """One circular correlation over symbols and subcarriers. Each symbol has one vote."""
+    spectra = spectra_of(bodies_at(samples, clock.windows), clock.fraction)
+    products = _products(spectra, layout.antennas)
+    products /= np.sqrt(energy(products) + 1e-30)[:, None]
+    heard = np.zeros((layout.symbols, FFT_SIZE), np.complex64)
+    for first in range(0, len(products), layout.symbols):
+        period = products[first : first + layout.symbols]
+        heard[: len(period)] += period
+    sent = np.zeros_like(heard)
+    sent[layout.pilot_rows[:, None], SUBCARRIERS] = pilots / np.abs(pilots)
+    matched = fft.ifft2(fft.fft2(heard) * fft.fft2(_products(sent, layout.antennas)).conj())
+    votes = layout.pilot_symbols * len(products) / layout.symbols
+    return _best(np.abs(matched[:, _SHIFTS]) / votes**0.5)
+
+
+def _products(spectra: np.ndarray, antennas: int) -> np.ndarray:
+    """Subcarriers N apart share an antenna, so their product is free of the unknown channel."""
+    return np.concatenate([spectra[..., antennas:], spectra[..., :antennas]], -1) * spectra.conj()
+
+
+def _best(scores: np.ndarray) -> _Match:
+    place, shift = divmod(int(scores.argmax()), len(_SHIFTS))
+    return _Match(float(scores[place, shift]), place, int(_SHIFTS[shift]))
+
+
+def _symbol_clock(samples: np.ndarray) -> _Clock:
+    """A prefix repeats 256 samples later: x[t + 256]·x*[t], folded over symbols, peaks there."""
+    count = len(samples) // SYMBOL - 1
     blocks = max(2, count // _SYMBOLS_PER_BLOCK)
     length = count // blocks
     used = blocks * length * SYMBOL
-    repeats = samples[FFT_SIZE : FFT_SIZE + used] * samples[:used].conj()
-    folded = repeats.reshape(blocks, length, SYMBOL).sum(axis=1)
-    folded -= folded.mean(axis=1, keepdims=True)  # a stray tone repeats at every lag
+    repeats = samples[:used].conj()
+    repeats *= samples[FFT_SIZE : FFT_SIZE + used]
+    # A burst would outvote the whole frame, so no stretch counts for much more than a quiet one.
+    levels = energy(samples[: used + SYMBOL].reshape(-1, SYMBOL))
+    levels = np.maximum(levels[1:], levels[:-1]) + 1e-30
+    weights = np.minimum(4 * np.sort(levels)[len(levels) // 4] / levels, 1).astype(np.complex64)
+    folded = (weights.reshape(blocks, 1, length) @ repeats.reshape(blocks, length, SYMBOL))[:, 0]
+    folded -= folded.sum(axis=1, keepdims=True) / SYMBOL  # a stray tone repeats at every lag
     running = np.cumsum(np.concatenate([folded, folded[:, :PREFIX]], axis=1), axis=1)
     sums = running[:, PREFIX:] - running[:, :-PREFIX]
     best = np.abs(sums).argmax(axis=1)
     peaks = sums[np.arange(blocks), best]
-    fraction = float(np.angle(peaks.sum())) / (2 * np.pi)
 
-    strongest = best[np.abs(peaks).argmax()]
+    strongest = int(best[np.abs(peaks).argmax()])
     offsets = (best - strongest + SYMBOL // 2) % SYMBOL - SYMBOL // 2
-    middles = (np.arange(blocks) + 0.5) * length
-    centred = middles - middles.mean()
-    drift = float(centred @ offsets / (centred @ centred))
+    centred = (np.arange(blocks) - (blocks - 1) / 2) * length
+    drift, first = float(centred @ offsets / (centred @ centred)), strongest + 1.0
     if abs(drift) > _MAX_CLOCK_ERROR * SYMBOL:
-        return float(strongest + 1), SYMBOL, fraction
-    return float(strongest + 1 + offsets.mean() - drift * middles.mean()), SYMBOL + drift, fraction
+        drift = 0.0
+    else:
+        first += int(offsets.sum()) / blocks - drift * blocks * length / 2
+    period = SYMBOL + drift
+    starts = (first + _WINDOW_DELAY) % period + period * np.arange(-PREAMBLE_SYMBOLS, count + 2)
+    windows = np.rint(starts[PREAMBLE_SYMBOLS:]).astype(int)
+    fraction = float(np.angle(peaks.sum())) / (2 * np.pi)
+    return _Clock(starts, windows[windows + FFT_SIZE <= len(samples)], fraction)
 
 
 @cache
 def _preamble_products(antennas: int) -> np.ndarray:
     spectra = np.zeros((PREAMBLE_SYMBOLS, FFT_SIZE), np.complex64)
     spectra[:, SUBCARRIERS] = preamble()
-    return fft.fft(np.roll(spectra, -antennas, axis=1) * spectra.conj()).conj()
+    return fft.fft(_products(spectra, antennas)).conj()

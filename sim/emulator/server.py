@@ -166,7 +166,8 @@ class _Connection(socketserver.StreamRequestHandler):
         spoilt, self.server.next_read = self.server.next_read, None
         samples = self._board.pull(int(length) // (2 * len(rails)), rails, spoilt == "stale")
         if spoilt == "overflow":
-            samples = np.roll(samples, 1000, axis=0)
+            for lost_at in (len(samples) // 3, 2 * len(samples) // 3):
+                samples[lost_at:] = np.roll(samples[lost_at:], -1000, axis=0)
             self._board.registers.status |= 4
         data = samples[: len(samples) // 2 if spoilt == "short" else None].tobytes()
         self._reply(len(data), f"{mask}\n".encode() + data + b"0\n" * (spoilt == "short"))

@@ -8,7 +8,7 @@ import pytest
 import sigmf
 
 from controller.records.reader import RunReader
-from radio.recording import INDEX, STREAMS, read_index, write_metadata
+from radio.recording import INDEX, read_index, write_metadata
 from tests.support import ROOT
 
 
@@ -22,7 +22,7 @@ def test_gaps_between_frames_are_marked(tmp_path, second_time, apart_s):
     entries = [e | {"datetime": time} for e, time in zip(read_index(folder), times, strict=True)]
     (folder / INDEX).write_text("".join(json.dumps(entry) + "\n" for entry in entries))
     write_metadata(folder, run.manifest.bench, run.settings.radio, {})
-    for stream in STREAMS:
+    for stream in ("tx", "array", "bob", "willie"):
         recording = sigmf.fromfile(folder / f"{stream}.sigmf-meta")
         recording.validate()
         ((first, second),) = pairwise(recording.get_captures())

@@ -3,16 +3,16 @@ import pytest
 
 from controller.detection import theory
 from controller.measurement.trials import score
-from controller.records.tallies import WardenTally
+from controller.records.witnesses import WardenTally
 
 
 def trials(rng, excess, believed, false_alarm=None, frames=20, level=1.0):
-    tally = WardenTally()
+    tally = WardenTally(epsilon=0.1, coverage=0.99)
     for _ in range(frames):
         labels = rng.random(51) < 0.5
         energies = level * rng.gamma(256, 1 / 256, 51) * (1 + excess * labels)
-        tally.add(score(energies, labels, believed, 256, false_alarm))
-    return tally.figures(epsilon=0.1)
+        tally.add_trials(score(energies, labels, believed, 256, false_alarm))
+    return tally.figures()
 
 
 @pytest.mark.parametrize("excess", [0.0, 0.0157, 0.1])
@@ -36,5 +36,5 @@ def test_a_threshold_for_a_false_alarm_rate_gives_it():
 
 
 def test_few_trials_decide_nothing():
-    assert trials(np.random.default_rng(4), 0, 0, frames=1).verdict == "undecided"
-    assert trials(np.random.default_rng(4), 0, 0, frames=100).verdict == "covert"
+    assert trials(np.random.default_rng(4), 0, 0, frames=1).verdict_trials == "undecided"
+    assert trials(np.random.default_rng(4), 0, 0, frames=100).verdict_trials == "covert"

@@ -3,6 +3,7 @@ import pytest
 from scipy.special import erfc
 
 from controller.assembly.simulation import make_air
+from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
 from controller.waveform.frame import Weights, build_frame
 from controller.waveform.layout import SUBCARRIERS, layout_for
@@ -60,7 +61,8 @@ def test_every_start_time_is_found():
 
 def test_bit_errors_match_the_textbook():
     frame, samples, _ = link(order=4, sim__bob_snr_db=2.0, sim__flaws=False)
-    bob = measure_bob(frame, receive(samples, frame, 31, True))
+    got = receive(samples, frame, 31, True)
+    bob = measure_bob(frame, got, BeamGains.of(frame, got))
     expected = erfc(np.sqrt(10 ** (bob.sinr_db / 10) / 2)) / 2
     assert bob.bit_errors > 100
     assert bob.bit_errors / bob.bits == pytest.approx(expected, rel=0.2)

@@ -5,6 +5,7 @@ import pytest
 
 from controller import InputError
 from controller.assembly.simulation import make_air
+from sim.truth import Powers, judge
 from tests.runs import settings_with
 from tests.support import gaussian
 
@@ -113,3 +114,54 @@ def test_a_misshapen_trace_is_explained(tmp_path, arrays, words):
     np.savez(tmp_path / "h.npz", **arrays)
     with pytest.raises(InputError, match=words):
         air_with(sim__trace=str(tmp_path / "h.npz"))
+
+
+def test_the_filters_droop_as_the_data_sheet_s_corners_say():
+    def droop_db(**changes):
+        air = air_with("filters", sim__antennas=1, **changes)
+        tones = 0.05 * np.exp(2j * np.pi * np.outer([4, 1536], np.arange(PERIOD)) / PERIOD)
+        heard = abs(np.fft.fft(air.capture("bob", PERIOD, air.emit(tones.sum(0)[None]))[0]))
+        return 20 * np.log10(heard[4] / heard[1536])
+
+    assert droop_db(sim__rf_bandwidth_hz=2.5e6) == pytest.approx(0.6, abs=0.03)
+    assert droop_db() < 0.15
+
+
+def test_the_chips_phase_noise_fills_a_null_by_what_the_truth_says():
+    def in_null(chips):
+        air = air_with("phase_noise", sim__chips=chips, sim__willie_snr_db=70.0)
+        frequencies_hz = np.array([-1e5, 1e5])
+        h = air.true_channel("willie", frequencies_hz)[0]
+        beam = np.ones(4) - h * np.vdot(h, np.ones(4)) / np.vdot(h, h)
+        noise = np.var(air.capture("willie", 10 * PERIOD, None))
+        heard = np.var(air.capture("willie", 10 * PERIOD, air.emit(np.outer(beam, TONE))))
+        truth = judge(air, frequencies_hz, 0 * beam[None], 0.1 * beam[None], Powers(1, 1, {"w": 0}))
+        return (heard / noise - 1) / 0.75, truth["w_excess"]
+
+    assert in_null(1) == pytest.approx((0, 0), abs=0.03)
+    measured, true = in_null(2)
+    assert true > 10
+    assert measured == pytest.approx(true, rel=0.2)
+
+
+def test_a_witness_hears_less_of_willie_s_channel_the_further_off_he_stands():
+    def alike(distance):
+        witness = {"eve": {"distance_wavelengths": distance, "protect": False}}
+        air = air_with(sim__antennas=16, sim__ageing_db=0.0, listeners=witness)
+        products = []
+        for _ in range(200):
+            air.advance()
+            products.append(np.vdot(*(air.true_channel(n, np.zeros(1)) for n in ("willie", "eve"))))
+        return np.mean(products).real / 16
+
+    assert [alike(d) for d in (0.0, 0.1, 0.383)] == pytest.approx([1, 0.904, 0], abs=0.05)
+
+
+def test_a_listener_leaves_the_others_channels_as_they_were():
+    alone, joined = air_with(), air_with(listeners={"eve": {"antennas": 3}})
+    alone.advance(), joined.advance()
+    for name in ("bob", "willie"):
+        assert (
+            alone.true_channel(name, np.zeros(1)) == joined.true_channel(name, np.zeros(1))
+        ).all()
+    assert joined.capture("eve", 100, None).shape == (3, 100)

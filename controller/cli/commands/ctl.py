@@ -42,5 +42,7 @@ def command(
         values = flattened(reply["settings"]) | reply
         for key in (*LIVE_SETTINGS, "design.max_power_dbfs", "data_beam", "muted"):
             print(f"{key} = {json.dumps(values[key])}")
+    elif words in (["mute"], ["stop"], ["data", "off"]):
+        print(f"Done: {'no more data goes out' if 'data' in words else 'the array is silent'}.")
     else:
         print("Accepted: it takes effect before the next cycle.")

@@ -19,6 +19,7 @@ def command(
     from threadpoolctl import threadpool_limits
 
     from controller.assembly.emulation import Emulation
+    from controller.assembly.traces import announce_trace
     from controller.cli.signals import stopping_on_signals
     from controller.files.documents import check_new_file, replacing
     from controller.settings.loading import to_toml
@@ -32,6 +33,7 @@ def command(
         Emulation(settings, port) as emulation,
         threadpool_limits(1),
     ):
+        announce_trace(settings, say=lambda note: print(f"# {note}", file=sys.stderr))
         text = to_toml(emulation.settings, only_changes=True)
         if out:
             with replacing(out) as draft:

@@ -1,4 +1,5 @@
 import shutil
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,7 +53,7 @@ def command(
 
 
 def _announce(session: "Session", settings: "Settings") -> None:
-    from controller.waveform.layout import layout_for
+    from controller.assembly.traces import announce_trace
     from radio.recording import bytes_per_frame
 
     antennas, cycles = session.bench.antennas, settings.run.cycles
@@ -60,11 +61,10 @@ def _announce(session: "Session", settings: "Settings") -> None:
     print(f"Recording to {session.folder}")
     print(f"Publishing on {session.publisher.endpoint or 'nothing'}")
     print(f"Taking commands on {session.control.endpoint or 'nothing'}", flush=True)
+    announce_trace(settings, say=partial(print, flush=True))
     if settings.record.iq:
-        layout = layout_for(
-            antennas, settings.covertness.samples, settings.waveform.payload_symbols
-        )
-        each = bytes_per_frame(antennas, layout.frame_samples, layout.capture_samples)
+        layout = settings.layout(antennas)
+        each = bytes_per_frame(session.bench, layout.frame_samples, layout.capture_samples)
         fastest = each * settings.radio.sample_rate_hz / layout.capture_samples
         free = shutil.disk_usage(session.folder).free
         total = f", {each * cycles / 1e6:,.0f} MB in all" if cycles else ""

@@ -1,0 +1,27 @@
+"""How a message stands, after one cycle."""
+
+from controller.measurement.figures import Count, Record
+
+
+class Pooled(Record):
+    """By the meter: ξ of one decision on every frame so far, with its 95% limits."""
+
+    xi: float
+    xi_low: float
+    xi_high: float
+
+
+class MessageFigures(Pooled):
+    """Its ξ is that of the worst protected listener."""
+
+    name: str
+    bytes: Count
+    bytes_delivered: Count
+    delivered: bool  # whole, and checked
+    elements: Count  # on which the data beam was on, with control and what was sent again
+    bits_per_element: float | None
+    budget_spent: float  # the ledger, as a share of the budget
+    seconds_left: float | None
+    xi_ledger: float  # what the ledger has allowed for
+    verdict: str
+    listeners: dict[str, Pooled]

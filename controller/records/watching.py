@@ -1,0 +1,79 @@
+"""Everything that one listener saw under one set of settings."""
+
+from collections import defaultdict
+from typing import Any
+
+from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
+from controller.records.names import summary_key
+from controller.records.tallies import Mean
+from controller.records.witnesses import WardenTally
+from controller.settings.model import CovertnessSettings
+
+_BUILT_IN = ("energy", "informed")
+
+
+class Watch:
+    """Wardens are those that the cycles name, so a plug-in's is summarised without its code."""
+
+    def __init__(self, name: str, covertness: CovertnessSettings) -> None:
+        self._name, self._covertness = name, covertness
+        self._tallies: dict[str, WardenTally] = {}
+        self._know([*_BUILT_IN, covertness.warden])
+        self._true_xi: defaultdict[str, Mean] = defaultdict(Mean)
+        self._truly_exposed = self._restarts = 0
+        self._coverage = Mean()
+
+    def add(self, cycle: Cycle) -> bool | None:
+        """Whether the meter showed this cycle exposed to the verdict's warden, if it could tell."""
+        seen, warden = cycle.at(self._name), self._covertness.warden
+        if seen.tracking:
+            self._restarts += seen.tracking.restarted
+            self._coverage.add(seen.tracking.covered)
+        if cycle.state != TRANSMITTING:
+            return None
+        self._know([*seen.wardens, *seen.meter])
+        for name, trials in seen.wardens.items():
+            self._tallies[name].add_trials(trials)
+            if cycle.data_elements is None:
+                self._tallies[name].add_prediction(trials)
+        self._add_truth(cycle)
+        if not cycle.data_elements:
+            return None
+        clipped = self._name in cycle.radios and cycle.radios[self._name].clipped
+        exposed = {n: t.add_reading(seen.meter.get(n), clipped) for n, t in self._tallies.items()}
+        return exposed[warden] if warden in seen.meter else None
+
+    def is_truly_exposed(self, cycle: Cycle) -> bool:
+        xi = self._truth_in(cycle).get(f"{summary_key(self._covertness.warden)}_xi")
+        return isinstance(xi, float) and xi < 1 - self._covertness.epsilon
+
+    def running(self) -> dict[str, WardenFigures]:
+        return {name: tally.figures() for name, tally in self._tallies.items()}
+
+    def tracker(self) -> dict[str, Any]:
+        return {
+            "coverage_target": self._covertness.coverage,
+            "coverage": self._coverage.value,
+            "restarts": self._restarts,
+        }
+
+    def truth(self) -> dict[str, Any] | None:
+        means = {f"{summary_key(name)}_xi": self._true_xi[name].value for name in self._tallies}
+        judged = self._true_xi[self._covertness.warden].count
+        return means | {"cycles_exposed": self._truly_exposed} if judged else None
+
+    def _know(self, wardens: list[str]) -> None:
+        covertness = self._covertness
+        for name in wardens:
+            if name not in self._tallies:
+                self._tallies[name] = WardenTally(covertness.epsilon, covertness.coverage)
+
+    def _truth_in(self, cycle: Cycle) -> dict[str, Any]:
+        truth = cycle.truth or {}
+        return truth if self._name == "willie" else truth.get("listeners", {}).get(self._name, {})
+
+    def _add_truth(self, cycle: Cycle) -> None:
+        if truth := self._truth_in(cycle):
+            for name in self._tallies:
+                self._true_xi[name].add(truth.get(f"{summary_key(name)}_xi"))
+            self._truly_exposed += self.is_truly_exposed(cycle)

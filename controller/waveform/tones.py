@@ -1,0 +1,51 @@
+"""Steady tones. One between two subcarriers leaks into all, so it is taken out of the samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+MAX_TONES = 6
+_BINS_PER_BLOCK = 1024
+_BINS_OF_A_PEAK = 8
+# The frame repeats, so its power lies on every other bin of a capture's spectrum. One of those
+# passes this multiple of the mean about it in one capture of 100,000.
+_STANDS_OUT = 45.0
+
+
+class Tone(NamedTuple):
+    cycles_per_sample: float
+    power: float  # on one channel
+
+
+def without_tones(samples: np.ndarray) -> tuple[np.ndarray, list[Tone]]:
+    """(channels, samples) less each tone that stands out of the frame's own spectrum."""
+    samples, tones = samples - samples.mean(axis=1, keepdims=True), list[Tone]()
+    count = samples.shape[1]
+    while len(tones) < MAX_TONES and (place := _strongest_line(samples)) is not None:
+        wave = np.exp(2j * np.pi * place / count * np.arange(count))
+        wave = (wave - wave.mean()).astype(np.complex64)  # as the samples' own mean is gone
+        sizes = np.vecdot(wave, samples) / (np.vdot(wave, wave) + 1e-30)
+        samples -= sizes[:, None] * wave
+        tones.append(Tone((place / count + 0.5) % 1 - 0.5, float(np.mean(np.abs(sizes) ** 2))))
+    return samples, tones
+
+
+def _strongest_line(samples: np.ndarray) -> float | None:
+    """Its place in the spectrum, between bins."""
+    spectra = fft.fft(samples)
+    powers = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    blocks = np.resize(powers, (-(-len(powers) // _BINS_PER_BLOCK), _BINS_PER_BLOCK))
+    about = np.partition(blocks, -_BINS_OF_A_PEAK)[:, :-_BINS_OF_A_PEAK].mean(axis=1)
+    # A block at the band's edge holds little of the frame, and must not make that look like a line.
+    about = np.maximum(about, np.maximum(np.roll(about, 1), np.roll(about, -1)))
+    peaks = blocks.max(axis=1)
+    peaks *= peaks > _STANDS_OUT * about
+    if not peaks.any():
+        return None
+    block = int(peaks.argmax())
+    peak = (block * _BINS_PER_BLOCK + int(blocks[block].argmax())) % len(powers)
+    loudest = spectra[np.abs(spectra[:, peak]).argmax()]
+    before, at, after = loudest.take([peak - 1, peak, peak + 1], mode="wrap").tolist()
+    # Jacobsen's estimate, which is all but exact for one tone in a long window.
+    return peak + min(max(((before - after) / (2 * at - before - after)).real, -1), 1)
