@@ -35,7 +35,7 @@ class Bench:
     radios: dict[str, dict[str, str]]  # each receiver's model, serial number and firmware
     # The antennas of each listener beside Willie, and of Willie if he has several.
     listeners: dict[str, int] = field(default_factory=dict)
-    # How many chips share the array's antennas, in order. Their phases change at each tuning.
+    # One or two chips share the array's antennas, in order. Two change phase at each tuning.
     chips: int = 1
 
     @property

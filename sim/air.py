@@ -14,6 +14,7 @@ from sim.echo import background, line_array
 from sim.front_end import Mixer, Receiver, amplitude, chain_gains
 from sim.interference import Interference
 from sim.listeners import Crowd, Listener
+from sim.noise import PHASE_NOISE_DEG
 from sim.settings import SimSettings
 
 # Where a beam aimed straight at a receiver lands on its ADC, before fading.
@@ -134,6 +135,15 @@ class Air:
         """(frequencies, antennas): the target as a channel to the array's best combination."""
         strength = np.linalg.norm(self._rx_chains) * self.has_target
         return strength * self._target * self._true_chains(frequencies_hz).conj()
+
+    def true_leakage_jitter(self, weights: np.ndarray) -> np.ndarray:
+        """(frequencies,): what phase noise makes of a beam's background, in that combination."""
+        combiner = self._target.conj() * abs(self._rx_chains) ** 2 / np.linalg.norm(self._rx_chains)
+        paths = combiner[:, None] * self._background * (self._tx_gains * weights)[:, None]
+        chips = np.eye(self.chips.count)[self.chips.of_antenna]
+        shares = chips.T @ paths @ chips  # (frequencies, receiving chip, sending chip)
+        turned = sum((abs(shares.sum(axis=side)) ** 2).sum(axis=1) for side in (1, 2))
+        return turned * np.radians(PHASE_NOISE_DEG) ** 2 * self.scene.settings.flaws.phase_noise
 
     def true_filters(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
         """(frequencies,), at unit mean power over the occupied band, where the SNRs hold."""

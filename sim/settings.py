@@ -111,9 +111,9 @@ class SimSettings(Section):
         "move", description="Willie moves, or the last chain's phase jumps by 60°."
     )
     chips: int = Field(
-        1, ge=1, le=16, description="That share the array, each with its own phase and phase noise."
+        1, ge=1, le=2, description="Two halve the array, each with its own phase and phase noise."
     )
-    chip_skew_samples: int = Field(0, ge=0, le=8, description="How late all but the first are.")
+    chip_skew_samples: int = Field(0, ge=0, le=8, description="How late the second chip is.")
     rf_bandwidth_hz: float | None = Field(
         None, ge=1e4, le=1e10, description="Of the chips' filters; else twice the sample rate."
     )

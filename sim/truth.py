@@ -38,10 +38,13 @@ def judge(
     mirrored = comm[::-1].conj() * air.true_images
     beams = radar, comm, mirrored
 
-    def bits(name: str, h: np.ndarray, wanted: int) -> float:
+    def bits(name: str, h: np.ndarray, wanted: int, added: Any = 0.0) -> float:
         snrs = abs(_levels(air, name, h[None], frequencies_hz, beams)[:2, 0]) ** 2
-        return float(np.log2(1 + snrs[wanted] / (snrs[1 - wanted] + 1)).mean())
+        return float(
+            np.log2(1 + snrs[wanted] / (snrs[1 - wanted] + 1 + added / air.true_noise(name))).mean()
+        )
 
+    jitter = air.true_leakage_jitter(radar) + air.true_leakage_jitter(comm)
     h_bob = air.true_channel("bob", frequencies_hz)
     listeners = {
         one.name: _judge_listener(air, one.name, frequencies_hz, beams, powers)
@@ -50,7 +53,7 @@ def judge(
     truth = {key: value for key, value in listeners["willie"].items() if key.endswith(_PER_WARDEN)}
     truth |= {
         "bob_rate_bits": bits("bob", h_bob, wanted=1),
-        "radar_mi_bits": bits("array", air.true_echo(frequencies_hz), wanted=0) / 2,
+        "radar_mi_bits": bits("array", air.true_echo(frequencies_hz), 0, jitter) / 2,
         "radar_angle_deg": air.scene.settings.target_angle_deg if air.has_target else None,
     }
     if air.flat:

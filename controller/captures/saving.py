@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
-from controller.estimation.echo import plane_wave
+from controller.estimation.array import plane_wave
 from controller.files.documents import replacing, write_json
 from controller.files.pairs import to_pairs
 from controller.settings.model import Settings

@@ -1,16 +1,20 @@
 """The radar's background and the array's phases, from soundings."""
 
+import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from controller.errors import RunError
-from controller.estimation.echo import ArrayModel, find_echo, plane_wave
+from controller.estimation.array import ArrayModel, plane_wave
+from controller.estimation.echo import find_echo, looks_like_a_target
 from controller.loop.exchange import Heard
 from controller.records.cycle import Cycle
 
 FRAMES = 8
 _MIN_REPEATABILITY = 0.98
+_FIRST = "measure the background first (calibrate with no target and no --angle)"
 Soundings = list[tuple[Cycle, Heard]]
 
 
@@ -19,23 +23,50 @@ def measure_background(soundings: Soundings, antennas: int) -> np.ndarray:
     silent = all(cycle.radios["array"].sync == "lost" for cycle, _ in soundings)
     if silent and any(heard.receptions for _, heard in soundings):
         return np.zeros((antennas, antennas), complex)
-    return _aligned_mean(
-        [heard.receptions["array"].gains.mean(axis=2) for heard in _usable(soundings)]
-    )
-
-
-def measure_phases(soundings: Soundings, array: ArrayModel, angle_deg: float) -> np.ndarray:
-    """Each transmit chain's unit factor, with the first as 1."""
-    echoes = [find_echo(heard.receptions["array"], array) for heard in _usable(soundings)]
-    if not all(echo and echo.is_single_path for echo in echoes):
-        raise RunError(
-            "the array hears no single clear target; place one, bring it closer, and measure the "
-            "background first (calibrate with no target and no --angle)"
+    matrices = [heard.receptions["array"].gains.mean(axis=2) for heard in _usable(soundings)]
+    background = _aligned_mean(matrices)
+    if antennas > 1 and looks_like_a_target(background):
+        logging.warning(
+            "this background looks like one target in view; if so, take it away and calibrate "
+            "again, or the radar will be blind to it"
         )
-    h_target = _aligned_mean([echo.h_target for echo in echoes if echo])
+    return background
+
+
+def measure_phases(
+    soundings: Soundings, array: ArrayModel, angle_deg: float
+) -> tuple[np.ndarray, bool]:
+    """Each transmit chain's unit factor, with the first as 1.
+
+    Also whether they are given as at the background's tuning of the chips.
+    """
+    array = replace(array, phases=None, leaks=False)
+    heard = [find_echo(each.receptions["array"], array).echo for each in _usable(soundings)]
+    echoes = [echo for echo in heard if echo]
+    if array.background is not None and len(echoes) < len(heard):
+        raise RunError(
+            "the array hears nothing beside its background; place a target or bring it closer. "
+            "If one was in view when the background was taken, take that again without it"
+        )
+    if len(echoes) < len(heard) or not all(echo.is_single_path for echo in echoes):
+        raise RunError(
+            f"the array hears no single clear target; place one, bring it closer, and {_FIRST}"
+        )
+    if array.background is None:
+        if array.antennas > 1 and any(echo.may_be_leakage for echo in echoes):
+            raise RunError(f"leakage or clutter would count in the phases; {_FIRST}")
+        logging.warning("with no background, any leakage counts in the phases; %s", _FIRST)
+    chip_phases = [echo.background.chip_phase for echo in echoes]
+    followed = None not in chip_phases
+    h_target = _aligned_mean(
+        [
+            echo.h_target / (array.on_chip @ [1, phase] if followed else 1)
+            for echo, phase in zip(echoes, chip_phases, strict=True)
+        ]
+    )
     ideal = plane_wave(len(h_target), array.spacing_wavelengths, math.sin(math.radians(angle_deg)))
     phases = np.angle(h_target / ideal)
-    return np.exp(1j * (phases - phases[0]))
+    return np.exp(1j * (phases - phases[0])), followed
 
 
 def _usable(soundings: Soundings) -> list[Heard]:

@@ -1,6 +1,6 @@
 """A few frames of pilots."""
 
-from controller.estimation.echo import ArrayModel
+from controller.estimation.array import ArrayModel
 from controller.loop.exchange import Heard, exchange
 from controller.loop.gate import Gate
 from controller.loop.planner import sounding_only
@@ -16,7 +16,7 @@ def sound(
 ) -> list[tuple[Cycle, Heard]]:
     settings = changed(settings, {"radar.target_angle_deg": None})
     plan = sounding_only(settings, (1, bench.antennas), "learning", "sounding the channels")
-    unknown = ArrayModel(settings.radar.spacing_wavelengths, None, None)
+    unknown = ArrayModel(bench.antennas, settings.radar.spacing_wavelengths)
     soundings = []
     gate = Gate(testbed, bench, settings.radio.sample_rate_hz)
     for number in range(frames):

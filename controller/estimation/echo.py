@@ -1,30 +1,24 @@
 """The target, from the matrix of gains between the array's transmit and receive chains."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from controller.estimation.angle import Angle, angle_of
+from controller.estimation.array import ArrayModel
+from controller.estimation.background import Background, find_background
 from controller.waveform.receiver import Reception
 
 # The strongest path must stand this far above what estimation noise alone would give.
 _HEARD = 3.0
-# An angle is given only for an echo that looks like one plane wave at a line array.
-_MIN_ARRAY_FIT = 0.9
 _MIN_SINGLE_PATH = 0.8
-_SINES = np.linspace(-1, 1, 401)
-_TURNS = np.exp(2j * np.pi * np.arange(48) / 48)
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayModel:
-    spacing_wavelengths: float
-    phases: np.ndarray | None  # each transmit chain's unit factor in h_T, if known
-    background: np.ndarray | None  # leakage and clutter as (receive, transmit), up to a phase
-
-    def steering(self, sines: np.ndarray | float) -> np.ndarray:
-        """(..., antennas): h_T for a target at these sines of the angle."""
-        assert self.phases is not None
-        return self.phases * plane_wave(len(self.phases), self.spacing_wavelengths, sines)
+# A far target is one path that reaches all antennas alike. Leakage is seldom either.
+_CLEAN_PATH = 0.95
+_EVEN_AMPLITUDE = 0.2
+# What drift is taken to leave of the background, where too few antennas can show it.
+_DRIFT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,64 +27,75 @@ class Echo:
 
     h_target: np.ndarray  # of length √N
     alpha: float
-    noise: float
+    noise: float  # with what the background's phase noise adds
     combiner: np.ndarray  # of unit length
-    background: np.ndarray
+    background: Background
     is_single_path: bool
-    angle_deg: float | None
+    may_be_leakage: bool
+    angle: Angle | None
 
 
-def plane_wave(antennas: int, spacing_wavelengths: float, sines: np.ndarray | float) -> np.ndarray:
-    return np.exp(2j * np.pi * spacing_wavelengths * np.multiply.outer(sines, np.arange(antennas)))
+class Sighting(NamedTuple):
+    echo: Echo | None  # None if it is lost in the noise
+    aim: np.ndarray | None  # h_T: where the radar beam should point
 
 
-def find_echo(heard: Reception, array: ArrayModel, aim: np.ndarray | None = None) -> Echo | None:
-    """The strongest path, or the one along `aim`. None if it is lost in the noise."""
-    matrix = heard.gains.mean(axis=2)
-    antennas = len(matrix)
-    background = np.zeros_like(matrix)
-    if array.background is not None and array.background.any():
-        background = array.background * _common_phase(matrix, array.background)
-    matrix = matrix - background
+def fixed_aim(array: ArrayModel, angle_deg: float | None) -> np.ndarray | None:
+    """h_T from an angle alone. With two chips it takes their phase too."""
+    if angle_deg is None or array.chips > 1:
+        return None
+    return array.steering(math.sin(math.radians(angle_deg)))
+
+
+def find_echo(heard: Reception, array: ArrayModel, aim_deg: float | None = None) -> Sighting:
+    """The strongest path, or the one at `aim_deg`."""
+    matrix, antennas = heard.gains.mean(axis=2), array.antennas
+    background = find_background(matrix, array, heard.error_variance)
+    matrix = matrix - background.matrix
     left, strengths, right = np.linalg.svd(matrix)
-    h_target = right[0].conj() * antennas**0.5
-    # Drift in the background leaves a little of it behind, which is no target.
-    doubt = 4 * antennas * heard.error_variance + 1e-4 * np.vdot(background, background).real
-    single = bool(strengths[0] ** 2 >= _MIN_SINGLE_PATH * np.sum(strengths**2))
-    angle_deg = _angle_of(h_target, array) if single and array.phases is not None else None
-    combiner, strength = left[:, 0], float(strengths[0])
-    if aim is not None:
-        h_target, returned = aim, matrix @ aim / antennas**0.5
+    h_target, combiner, strength = right[0].conj() * antennas**0.5, left[:, 0], float(strengths[0])
+    beside, own = float(strengths[1:] @ strengths[1:]), np.vdot(*[background.matrix] * 2).real
+    drift = _DRIFT * own
+    if antennas > 2:
+        drift = min(drift, 4 * antennas * beside / ((antennas - 1) ** 2 - array.chips))
+    doubt = _HEARD * (4 * antennas * heard.error_variance + drift)
+    single = strength**2 >= _MIN_SINGLE_PATH * (strength**2 + beside)
+    angle = None
+    if single and strength**2 > doubt:
+        angle = angle_of(h_target, array, antennas * heard.error_variance / strength**2 / 2)
+    suspect = not looks_like_a_target(matrix, doubt)
+    if array.background is None:
+        suspect |= array.leaks or antennas == 1
+
+    if aim_deg is not None:
+        chip_phase = _chip_phase(array, background, angle)
+        if chip_phase is None:
+            return Sighting(None, None)
+        h_target = array.steering(math.sin(math.radians(aim_deg)), chip_phase)
+        returned = matrix @ h_target / antennas**0.5
         strength = float(np.linalg.norm(returned))
         combiner = returned / max(strength, 1e-300)
-    if strength**2 <= _HEARD * doubt:
-        return None
-    return Echo(h_target, strength / antennas, heard.noise, combiner, background, single, angle_deg)
+    if strength**2 <= doubt:
+        return Sighting(None, None if aim_deg is None else h_target)
+    noise = max(heard.noise, heard.pilot_noise) if own > strength**2 else heard.noise
+    echo = Echo(h_target, strength / antennas, noise, combiner, background, single, suspect, angle)
+    return Sighting(echo, h_target)
 
 
-def _common_phase(matrix: np.ndarray, background: np.ndarray) -> complex:
-    """Each capture has its own carrier phase: the right one leaves a matrix of rank one."""
-
-    def leftovers(turns: np.ndarray) -> np.ndarray:
-        rest = matrix - turns[:, None, None] * background
-        powers = np.linalg.eigvalsh(rest @ rest.conj().transpose(0, 2, 1))
-        # The last term decides where rank does not: when the background is one reflector.
-        return powers[:, :-1].sum(axis=1) + 1e-6 * powers[:, -1]
-
-    best, step = _TURNS[leftovers(_TURNS).argmin()], 2 * np.pi / len(_TURNS)
-    for _ in range(3):
-        turns = best * np.exp(1j * step * np.linspace(-1, 1, 11))
-        best, step = turns[leftovers(turns).argmin()], step / 5
-    return complex(best)
+def looks_like_a_target(matrix: np.ndarray, doubt: float = 0.0) -> bool:
+    """Whether all but `doubt` of it is one path, as strong at one antenna as at the next."""
+    left, strengths, right = np.linalg.svd(matrix)
+    powers = strengths**2
+    uneven = np.abs(np.abs([left[:, 0], right[0]]) * len(matrix) ** 0.5 - 1).max()
+    slack = math.sqrt(doubt / (powers[0] + 1e-300))
+    return bool(
+        powers[0] + doubt >= _CLEAN_PATH * powers.sum() and uneven < _EVEN_AMPLITUDE + slack
+    )
 
 
-def _angle_of(h_target: np.ndarray, array: ArrayModel) -> float | None:
-    if len(h_target) < 2:
-        return None
-    # Wider than half a wavelength, angles repeat: take the one nearest broadside.
-    sines = _SINES * min(1.0, 0.5 / array.spacing_wavelengths)
-    for _ in range(2):
-        fits = np.abs(array.steering(sines) @ h_target.conj()) ** 2 / len(h_target) ** 2
-        best, step = sines[fits.argmax()], sines[1] - sines[0]
-        sines = np.clip(best + step * _SINES[::10], -1, 1)
-    return float(np.degrees(np.arcsin(best))) if fits.max() >= _MIN_ARRAY_FIT else None
+def _chip_phase(array: ArrayModel, background: Background, angle: Angle | None) -> complex | None:
+    if array.chips == 1:
+        return 1
+    if array.phases_follow_background and background.chip_phase:
+        return background.chip_phase
+    return angle.chip_phase if angle else None

@@ -1,10 +1,12 @@
 """What the controller has learnt from the frames so far."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
 from controller.beamforming import BandListener
+from controller.estimation.array import ArrayModel
 from controller.estimation.ellipsoids import minkowski_sum
 from controller.estimation.smoother import Smoother
 from controller.estimation.subbands import at_nodes, centres
@@ -27,12 +29,12 @@ def uniform_in_ball(rng: np.random.Generator, count: int, size: int) -> np.ndarr
 
 
 class Beliefs:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, array: ArrayModel) -> None:
+        self._settings, self._array = settings, array
         self._rng = np.random.default_rng([settings.run.seed, 2])
         self._resolution = Resolution() if settings.design.subbands == "auto" else None
         self.subbands: int = 1 if self._resolution else settings.design.subbands
-        self.start: object = None  # the solver's last answer
+        self.start: Any = None  # the solver's last answer
         self.forget()
 
     def forget(self) -> None:
@@ -82,9 +84,16 @@ class Beliefs:
         ellipsoids = None
         if sets := [ErrorSet(centre, shape) for centre, shape in rows if shape is not None]:
             self._offered[name] = sets
-            ellipsoids = np.stack([error_set.ellipsoid for error_set in sets], axis=1)
+            ellipsoids = np.stack([self._with_jitter(error_set) for error_set in sets], axis=1)
         h = np.stack([centre for centre, _ in rows], axis=1)
         return BandListener(h, noises / settings.averaged(repeats), ellipsoids, name)
+
+    def _with_jitter(self, error_set: ErrorSet) -> np.ndarray:
+        """Each chip's phase noise leaks as if its part of the channel were off by that much."""
+        if not (variance := self._array.jitter_variance):
+            return error_set.ellipsoid
+        parts = error_set.centre[:, :, None] * self._array.on_chip
+        return minkowski_sum(error_set.ellipsoid, variance * parts @ parts.conj().mT)
 
     def _update(self, estimates: dict[str, Estimate]) -> None:
         for name, (gains, noises) in estimates.items():

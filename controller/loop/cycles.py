@@ -59,7 +59,7 @@ class Loop:
         self._bench, self._steering, self._cargo = bench, steering, cargo
         self._gate = Gate(testbed, bench, settings.radio.sample_rate_hz, steering.objection)
         self._array = load_array_model(settings, bench)
-        self.beliefs = Beliefs(settings)
+        self.beliefs = Beliefs(settings, self._array)
         self._mutes = 0
         self._fault: str | None = None
         self._fault_recorded = self._muted_from_outside = False

@@ -1,6 +1,5 @@
 """One frame's round trip: build, transmit, capture, receive and measure."""
 
-import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from controller.estimation.echo import ArrayModel, Echo, find_echo
+from controller.estimation.array import ArrayModel
+from controller.estimation.echo import Echo, find_echo
 from controller.loop.listening import TROUBLES, listen
 from controller.loop.plan import Plan
 from controller.measurement.beams import BeamGains
@@ -36,6 +36,7 @@ class Heard:
     receptions: dict[str, Reception] = field(default_factory=dict)
     troubles: dict[str, str] = field(default_factory=dict)
     echo: Echo | None = None
+    aim: np.ndarray | None = None
     captures: dict[str, Capture] = field(default_factory=dict)
     muted_from_outside: bool = False
 
@@ -81,21 +82,21 @@ def exchange(
         heard.receptions[name] = got
         with timed(timing_ms, "measure"):
             if name == "array":
-                heard.echo = find_echo(got, array, aimed_at(settings, array))
+                heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
                 cycle.radar = measure_radar(frame, got, heard.echo) if heard.echo else None
             else:
-                _measure_user(name, cycle, frame, got, gains, settings)
+                _measure_user(name, cycle, frame, got, gains, settings, array)
     return cycle, heard
 
 
-def aimed_at(settings: Settings, array: ArrayModel) -> np.ndarray | None:
-    """h_T, where the user gave the target as an angle."""
-    angle_deg = settings.radar.target_angle_deg
-    return None if angle_deg is None else array.steering(math.sin(math.radians(angle_deg)))
-
-
 def _measure_user(
-    name: str, cycle: Cycle, frame: Frame, got: Reception, gains: BeamGains, settings: Settings
+    name: str,
+    cycle: Cycle,
+    frame: Frame,
+    got: Reception,
+    gains: BeamGains,
+    settings: Settings,
+    array: ArrayModel,
 ) -> None:
     cycle.beams[name] = gains.levels(got.noise)
     if cycle.state != TRANSMITTING:
@@ -105,5 +106,5 @@ def _measure_user(
     else:
         figures, repeats = cycle.at(name), settings.averaged(cycle.repeats)
         figures.wardens, figures.meter = measure_listener(
-            frame, got, gains, repeats, settings.detector.false_alarm
+            frame, got, gains, repeats, settings.detector.false_alarm, array
         )

@@ -6,10 +6,12 @@ import numpy as np
 
 from controller.beamforming import BandListener, Bands, BandsResult, Covertness, solve_bands
 from controller.errors import InputError, PluginError
-from controller.estimation.echo import ArrayModel
+from controller.estimation.array import ArrayModel
+from controller.estimation.echo import fixed_aim
 from controller.estimation.subbands import centres
+from controller.formatting import decibels
 from controller.loop.beliefs import Beliefs
-from controller.loop.exchange import aimed_at
+from controller.loop.exchange import Heard
 from controller.loop.plan import Plan
 from controller.records.cycle import DesignFigures
 from controller.records.names import spoken
@@ -51,8 +53,9 @@ def sounding_only(
 def plan_next(
     beliefs: Beliefs, settings: Settings, array: ArrayModel, antennas: int, data_beam: bool
 ) -> Plan:
-    echo = beliefs.heard and beliefs.heard.echo
-    aim = echo.h_target if echo else aimed_at(settings, array)
+    aim = beliefs.heard.aim if beliefs.heard else None
+    if aim is None:
+        aim = fixed_aim(array, settings.radar.target_angle_deg)
     try:
         if not data_beam:
             raise _Hold("switched_off", "the data beam is switched off")
@@ -70,7 +73,7 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
         if name in ("bob", *settings.protected) or (name == "array" and aim is None):
             raise _Hold("no_estimate", f"at {spoken(name)}, {trouble}")
     if aim is None:
-        raise _Hold("no_estimate", "the array hears no target; radar.target_angle_deg gives one")
+        raise _Hold("no_estimate", _why_no_aim(settings))
     assert beliefs.bob
     listeners = [_listener(beliefs, name, settings) for name in settings.protected]
     if heard.echo:
@@ -97,7 +100,7 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
     beliefs.start = result.start
     if not result.feasible.all():
         band = int(result.feasible.argmin())
-        raise _Hold(result.status[band], result.reasons[band])
+        raise _Hold(result.status[band], f"{result.reasons[band]}{_on_leakage(heard)}")
     if not result.w_comm.any():
         raise _Hold("infeasible", "the design leaves no power for data")
 
@@ -111,6 +114,27 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
     share = beliefs.subbands**-0.5
     weights = Weights(result.w_radar * share, result.w_comm * share, power, orders)
     return Plan(weights, design=_figures(result, listeners))
+
+
+def _why_no_aim(settings: Settings) -> str:
+    if settings.radar.target_angle_deg is not None:
+        return (
+            "the phase between the array's chips is unknown, so it cannot aim by angle; place one "
+            "clear target, or calibrate again, the background first"
+        )
+    hint = ", or the background was taken with it in view" * bool(settings.radar.calibration)
+    return f"the array hears no target{hint}; radar.target_angle_deg gives one"
+
+
+def _on_leakage(heard: Heard) -> str:
+    echo = heard.echo
+    if not echo or echo.noise < 2 * heard.receptions["array"].noise:
+        return ""
+    over_db = decibels(float(np.mean(np.abs(echo.background.matrix) ** 2)) / echo.alpha**2)
+    return (
+        f". The array's own leakage is {over_db:.0f} dB over the echo, and its phase noise, which "
+        "no calibration removes, limits the MI; isolate the antennas, or bring the target closer"
+    )
 
 
 def _listener(beliefs: Beliefs, name: str, settings: Settings) -> BandListener:

@@ -1,6 +1,9 @@
 """Both witnesses on one listener's frame: the trials and the meter, for every warden."""
 
+import numpy as np
+
 from controller.detection.wardens import WARDENS
+from controller.estimation.array import ArrayModel
 from controller.measurement.beams import BeamGains
 from controller.measurement.figures import Reading, Trials
 from controller.measurement.leak import fit_leak
@@ -11,14 +14,31 @@ from controller.waveform.receiver import Reception
 
 
 def measure_listener(
-    frame: Frame, heard: Reception, gains: BeamGains, repeats: int, false_alarm: float | None
+    frame: Frame,
+    heard: Reception,
+    gains: BeamGains,
+    repeats: int,
+    false_alarm: float | None,
+    array: ArrayModel,
 ) -> tuple[dict[str, Trials], dict[str, Reading]]:
     leak = fit_leak(frame, heard)
     slots = Slots(frame, heard, gains, leak, repeats)
+    unseen = _jitter_leak(frame, heard, array)
     trials, readings = {}, {}
     for name, warden in WARDENS.items():
         if decided := slots.decide(warden, false_alarm):
             trials[name] = decided
         if leak:
-            readings[name] = read_meter(leak, warden.cover, frame.layout.slot_samples, repeats)
+            readings[name] = read_meter(
+                leak, warden.cover, frame.layout.slot_samples, repeats, unseen
+            )
     return trials, readings
+
+
+def _jitter_leak(frame: Frame, heard: Reception, array: ArrayModel) -> float:
+    """Predicted: the data that the chips' own phase noise spreads, over his noise."""
+    if not array.jitter_variance:
+        return 0.0
+    shares = array.on_chip.T @ (heard.gains * frame.w_comm)
+    powers = (np.abs(shares) ** 2).sum(axis=1).mean(axis=1)
+    return array.jitter_variance * float((powers / heard.floor.noises).sum())

@@ -13,11 +13,14 @@ from controller.measurement.leak import Leak
 _MODEL_ERROR = 0.01
 
 
-def read_meter(leak: Leak, cover: float, samples: int, repeats: int) -> Reading:
+def read_meter(leak: Leak, cover: float, samples: int, repeats: int, unseen: float) -> Reading:
     """For a warden whom `cover` of the radar beam blinds, and who averages `repeats` frames.
 
     On each subcarrier, at unit noise, k = |b∥|²/(cover·‖a‖² + 1/R) + R·‖b⊥‖², where b∥ is the
     part of b along a. He weights the subcarriers, and so sees q = mean(k²).
+
+    `unseen` is a diffuse leak that may be there, though too faint for one frame to show. It widens
+    the interval towards exposure.
     """
     heard = slice(None) if leak.clean is None else leak.clean.any(axis=0)
     whiten, antennas = leak.floors[:, None] ** -0.5, len(leak.floors)
@@ -62,6 +65,7 @@ def read_meter(leak: Leak, cover: float, samples: int, repeats: int) -> Reading:
     estimate = math.sqrt(max(squared, 0))
     depth = 2 * float(noise_noise.sum()) / len(excess) + 1e-60
     low, high = (_limit(squared, depth, growth, side) for side in (-1, 1))
+    high += max(0.0, spread * unseen - diffuse)
     return Reading(
         xi=detection_error(estimate, samples),
         xi_low=detection_error(high, samples),

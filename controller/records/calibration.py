@@ -1,5 +1,6 @@
 """A saved calibration of the radar, and the tuning that it holds for."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import InputError
-from controller.estimation.echo import ArrayModel
+from controller.estimation.array import ArrayModel, chip_jitter_rad
 from controller.files.documents import read_document, write_json
 from controller.files.pairs import from_pairs
 from controller.settings.loading import validated
@@ -15,6 +16,8 @@ from controller.settings.model import Settings
 from radio.protocol import Bench
 
 CALIBRATION_VERSION = 1
+# Taken for each chain's phase in an angle's interval: as the back end aligned it, or calibrated.
+_PHASE_ERRORS_DEG = 3.0, 1.0
 Pair = tuple[float, float]
 
 
@@ -25,6 +28,7 @@ class Calibration(BaseModel):
     tuning: dict[str, Any]
     background: list[list[Pair]] | None = None
     phases: list[Pair] | None = None
+    phases_follow_background: bool = False  # whether both are stored as at one tuning of the chips
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(mode="json", warnings=False))
@@ -68,7 +72,22 @@ def array_model(settings: Settings, bench: Bench, calibration: Calibration | Non
         phases = from_pairs(calibration.phases)
     if calibration and calibration.background:
         background = from_pairs(calibration.background)
-    return ArrayModel(settings.radar.spacing_wavelengths, phases, background)
+    return ArrayModel(
+        antennas=bench.antennas,
+        spacing_wavelengths=settings.radar.spacing_wavelengths,
+        phases=phases,
+        phase_error_rad=math.radians(_PHASE_ERRORS_DEG[bool(calibration and calibration.phases)]),
+        background=background,
+        leaks=bench.real_time,
+        chips=(chips := chips_of(bench)),
+        jitter_variance=chip_jitter_rad(settings.radio.carrier_hz) ** 2 * (chips > 1),
+        phases_follow_background=bool(calibration and calibration.phases_follow_background),
+    )
+
+
+def chips_of(bench: Bench) -> int:
+    """A run that was stored without the count still names its board."""
+    return 2 if bench.radios["array"].get("model") == "fmcomms5" else min(bench.chips, 2)
 
 
 def load_array_model(settings: Settings, bench: Bench) -> ArrayModel:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv
 
+from controller.estimation.array import plane_wave
 from controller.files.pairs import from_pairs
 from controller.measurement.figures import Trials
 from controller.records.cycle import Cycle
@@ -87,7 +88,7 @@ def beam_patterns(cycle: Cycle, spacing_wavelengths: float) -> Patterns | None:
     h_target, target_deg = from_pairs(cycle.radar.h_target), cycle.radar.angle_deg
     angles_deg = np.linspace(-90, 90, 181)
     sines = np.sin(np.radians(angles_deg)) - math.sin(math.radians(target_deg or 0))
-    turns = np.exp(2j * np.pi * spacing_wavelengths * np.outer(sines, np.arange(len(h_target))))
+    turns = plane_wave(len(h_target), spacing_wavelengths, sines)
     looks = (h_target * turns).conj() / (len(h_target) * cycle.pilot_power) ** 0.5
     radar, comm = (
         np.sum(np.abs(looks @ np.atleast_2d(from_pairs(w)).T) ** 2, axis=1)

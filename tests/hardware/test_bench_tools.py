@@ -50,7 +50,7 @@ def test_calibration_finds_a_target_under_leakage_and_clutter(emulate, tmp_path,
     air.has_target = False
     assert covertbeam("calibrate", emulation.config, "--out", saved).returncode == 0
     no_target = covertbeam("calibrate", emulation.config, "--out", saved, "--angle", 20)
-    assert (no_target.returncode, "no single clear target" in no_target.stderr) == (1, True)
+    assert (no_target.returncode, "place a target" in no_target.stderr) == (1, True)
     air.has_target = True
     assert radar(radar__calibration=str(saved))["angle_deg"] is None
     assert covertbeam("calibrate", emulation.config, "--out", saved, "--angle", 20).returncode == 0

@@ -70,9 +70,16 @@ def test_data_that_the_chips_phase_noise_spreads_is_counted():
     flaws = {"all": False, "phase_noise": True}
     still = {"sim__ageing_db": -200.0, "sim__willie_snr_db": 40.0, "design__method": "zf"}
     cycles, _ = simulate(20, sim__chips=2, sim__flaws=flaws, **still)
-    _, truth, high = readings(cycles[10:], "informed")
+    low, truth, high = readings(cycles[10:], "informed")
     assert truth.max() < 0.5
-    assert high.max() < 0.8
+    assert np.median(high) < 0.8
+    assert (low < truth).all()
+
+
+def test_a_design_allows_for_the_chips_phase_noise_on_a_still_channel():
+    still = {"sim__ageing_db": -200.0, "sim__willie_snr_db": 35.0, "covertness__warden": "informed"}
+    summary = simulate(20, sim__chips=2, run__seed=1, **still)[1]
+    assert (summary["cycles_transmitting"], summary["truth"]["cycles_exposed"]) == (14, 0)
 
 
 def test_a_narrow_burst_does_not_blind_it():

@@ -51,14 +51,17 @@ def command(
 
     if angle is None:
         background = measure_background(soundings, bench.antennas)
-        calibration.model_copy(update={"background": to_pairs(background)}).save(path)
+        news = {"background": to_pairs(background), "phases_follow_background": False}
+        calibration.model_copy(update=news).save(path)
         level = f"{decibels(np.mean(np.abs(background) ** 2)):.1f} dB a path"
         print(f"Background, with no target: {level if background.any() else 'none heard'}")
         if calibration.phases is None:
             print(f"Next, place a target, and run: covertbeam calibrate {config} --angle DEG")
     else:
-        phases = measure_phases(soundings, saved.array_model(settings, bench, calibration), angle)
-        calibration.model_copy(update={"phases": to_pairs(phases)}).save(path)
+        array = saved.array_model(settings, bench, calibration)
+        phases, followed = measure_phases(soundings, array, angle)
+        news = {"phases": to_pairs(phases), "phases_follow_background": followed}
+        calibration.model_copy(update=news).save(path)
         print("Chain phases:", ", ".join(f"{d:.1f}°" for d in np.degrees(np.angle(phases))))
     print(f"Saved {path}")
     if settings.radar.calibration != str(path.absolute()):

@@ -17,7 +17,7 @@ from controller.beamforming import CsiError, Problem, solve
 from controller.beamforming.scaled import gain
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
-from controller.estimation.echo import plane_wave
+from controller.estimation.array import plane_wave
 from controller.loop.beliefs import uniform_in_ball
 from controller.loop.planner import demands
 from controller.loop.session import Backend, Session
