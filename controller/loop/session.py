@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from controller.errors import RunError
+from controller.loop.cargo import Cargo
 from controller.loop.cycles import Loop
 from controller.loop.exchange import timed
 from controller.loop.steering import Steering
@@ -42,8 +43,11 @@ def cycles_with_truth(loop: Loop, steering: Steering, truth: Truth | None) -> It
 class Session:
     """Entering checks everything and sends nothing. Iterating runs the loop. Leaving mutes."""
 
-    def __init__(self, backend: Backend, steering: Steering, folder: Path) -> None:
+    def __init__(
+        self, backend: Backend, steering: Steering, folder: Path, cargo: Cargo | None = None
+    ) -> None:
         self._backend, self._steering, self.folder = backend, steering, folder
+        self._cargo = cargo
         self.ended: str | None = None
 
     def __enter__(self) -> "Session":
@@ -65,7 +69,7 @@ class Session:
                     testbed, self.bench, settings.radio, self.folder / IQ, settings.listeners
                 )
                 files.callback(testbed.finish)
-            self._loop = Loop(testbed, self.bench, self._steering)
+            self._loop = Loop(testbed, self.bench, self._steering, self._cargo)
             self.summary = Summary(settings, self.bench.antennas)
             self._writer = RunWriter(self.folder, settings, self.bench)
             files.push(self._finish_record)
@@ -103,7 +107,8 @@ class Session:
         if isinstance(error, Exception):
             self.ended = f"fault: {error}"
         else:
-            self.ended = self._steering.stop_reason or ("interrupted" if error else "completed")
+            usual = "interrupted" if error else (self._cargo and self._cargo.ended) or "completed"
+            self.ended = self._steering.stop_reason or usual
         self._writer.close(self.summary, self.ended)
 
     def _status(self) -> Status:

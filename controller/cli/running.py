@@ -1,0 +1,56 @@
+"""A session, as the terminal shows it from its first line to its summary."""
+
+import shutil
+from contextlib import ExitStack
+from functools import partial
+
+from controller.assembly.traces import announce_trace
+from controller.cli import monitor
+from controller.cli.console import pastable
+from controller.cli.progress import progress
+from controller.cli.showing import print_summary, progress_remark
+from controller.cli.signals import stopping_on_signals
+from controller.loop.session import Session
+from controller.loop.steering import Steering
+from controller.settings.model import Settings
+from radio.recording import bytes_per_frame
+
+
+def run_session(session: Session, steering: Steering, gui: bool, message_bytes: int = 0) -> None:
+    """A run that a fault ends has its summary too, before the fault is raised."""
+    settings = steering.in_force.settings
+    total, unit = (message_bytes, "byte") if message_bytes else (settings.run.cycles, "cycle")
+    try:
+        with stopping_on_signals(steering.stop), ExitStack() as window, session:
+            _announce(session, settings)
+            if gui:
+                endpoint, keys = session.publisher.endpoint, settings.telemetry.keys
+                window.enter_context(monitor.watching(endpoint, keys, steering.stop))
+            with progress(total or None, unit) as show:
+                for cycle in session:
+                    done = cycle.message.bytes_delivered if cycle.message else cycle.cycle + 1
+                    show(done, progress_remark(cycle, steering.in_force.settings.covertness.warden))
+    finally:
+        if session.ended:
+            print_summary(session.summary.to_dict(session.ended))
+            print(f"\nFor plots: covertbeam report {pastable(session.folder)}", flush=True)
+
+
+def _announce(session: Session, settings: Settings) -> None:
+    antennas, cycles = session.bench.antennas, settings.run.cycles
+    print(f"Running on {settings.radio.backend}: {antennas} antennas, seed {settings.run.seed}")
+    print(f"Recording to {session.folder}")
+    print(f"Publishing on {session.publisher.endpoint or 'nothing'}")
+    print(f"Taking commands on {session.control.endpoint or 'nothing'}", flush=True)
+    announce_trace(settings, say=partial(print, flush=True))
+    if settings.record.iq:
+        layout = settings.layout(antennas)
+        each = bytes_per_frame(session.bench, layout.frame_samples, layout.capture_samples)
+        fastest = each * settings.radio.sample_rate_hz / layout.capture_samples
+        free = shutil.disk_usage(session.folder).free
+        total = f", {each * cycles / 1e6:,.0f} MB in all" if cycles else ""
+        print(
+            f"IQ takes {each / 1e6:.2f} MB a cycle ({fastest / 1e6:.0f} MB/s at the air's own pace)"
+            f"{total}. The disk's free {free / 1e9:,.1f} GB hold {free // each:,} cycles.",
+            flush=True,
+        )
