@@ -8,9 +8,10 @@ from controller.loop.session import Backend
 from controller.settings.model import Settings
 from sim.backend import SimulatedTestbed
 
+_IIO = "radio.iio.testbed:IioTestbed"
 # Each is a Testbed made from the [radio] settings, and is imported only when chosen.
 RADIOS = {
-    "iio": "radio.iio.testbed:IioTestbed",
+    "iio": _IIO,
 }
 
 
@@ -21,4 +22,5 @@ def make_backend(settings: Settings) -> Backend:
         return Backend(SimulatedTestbed(air), truth_of(air))
     if name not in RADIOS:
         raise InputError(f"radio.backend cannot be {brief(name)}{nearest(name, ['sim', *RADIOS])}")
-    return Backend(pkgutil.resolve_name(RADIOS[name])(settings.radio))
+    listeners = {"listeners": settings.listeners} if RADIOS[name] == _IIO else {}
+    return Backend(pkgutil.resolve_name(RADIOS[name])(settings.radio, **listeners))

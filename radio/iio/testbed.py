@@ -3,7 +3,7 @@
 import gc
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
@@ -15,7 +15,7 @@ from radio.iio.library import SYNC_REMEDY, can_sync_chips, load
 from radio.iio.models import MODELS, check_settings
 from radio.iio.watchdog import Watchdog
 from radio.protocol import Bench, Capture
-from radio.settings import RadioSettings
+from radio.settings import ListenerBoard, RadioSettings
 
 # With the time to mute, a hang ends in silence within 3 s at the default frame.
 _HANG_S = 2.0
@@ -31,7 +31,10 @@ def boards_of(settings: RadioSettings) -> list[Board]:
 
 
 class IioTestbed:
-    def __init__(self, settings: RadioSettings) -> None:
+    def __init__(
+        self, settings: RadioSettings, listeners: Mapping[str, ListenerBoard] | None = None
+    ) -> None:
+        self._listeners = listeners or {}
         check_settings(settings)
         load("adi")
         if settings.array.model == "fmcomms5" and not can_sync_chips():
