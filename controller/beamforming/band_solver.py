@@ -71,6 +71,7 @@ def _all_at_once(bands: Bands, start: Start | None) -> Followed:
         protects, rows = design is optimal.solve, sum(len(each.h[0]) for each in stack.listeners)
         trusting = all(listener.roots is None for listener in stack.listeners)
         if protects and stack.kappa > 0:
+            # With no floor for Bob the data beam vanishes, which the closed form does better.
             has_data = stack.objective == "rate" or stack.floor_sinr > 0
             if has_data and antennas <= MAX_ELLIPSOID_ANTENNAS:
                 with suppress(np.linalg.LinAlgError):

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ from controller.errors import InputError, PluginError
 from controller.estimation.subbands import at_nodes, centres
 from controller.estimation.tracker import Tracker
 from controller.waveform.layout import USED
-from tests.support import gaussian
+from tests.support import ROOT, gaussian
 
 SEEDS = st.integers(0, 10**6)
 
@@ -200,6 +201,13 @@ def test_one_band_can_be_infeasible(fade):
     assert "min_rate_bits" in result.reasons[1]
     assert not result.w_comm[1].any()
     assert np.isnan([result.rate_bits[1], result.worst_case_xi[1]]).all()
+
+
+def test_the_manuals_example(capsys):
+    text = (ROOT / "docs" / "solvers.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    feasible, _, xi = capsys.readouterr().out.split()
+    assert (feasible, float(xi) >= 0.9) == ("True", True)
 
 
 def test_bad_estimates_and_bad_plugins_raise(monkeypatch):
