@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv
 
+from controller.detection import theory
 from controller.estimation.array import plane_wave
 from controller.files.pairs import from_pairs
 from controller.measurement.figures import Trials
-from controller.records.cycle import Cycle
+from controller.records.cycle import Cycle, ListenerFigures
 
 _BINS = 48
 _THEORY_CYCLES = 24
@@ -79,6 +80,20 @@ class EnergyPool:
         """λ1/λ0 of evenly spaced cycles, as a column."""
         step = max(1, len(self._trials) // _THEORY_CYCLES)
         return 1 + np.array([[trials.excess_predicted] for trials in self._trials][::step])
+
+
+def watchers(cycle: Cycle) -> dict[str, Cycle | ListenerFigures]:
+    """Willie, and then each listener beside him."""
+    return {"willie": cycle, **cycle.listeners}
+
+
+def pilots_xi(trials: Trials) -> float:
+    """What a frame's pilots predict at the best threshold, whichever one a stored run used."""
+    return theory.detection_error(trials.excess_predicted, trials.samples)
+
+
+def subbands_of(cycle: Cycle) -> int:
+    return len(cycle.w_comm) if isinstance(cycle.w_comm[0][0], list) else 1
 
 
 def beam_patterns(cycle: Cycle, spacing_wavelengths: float) -> Patterns | None:

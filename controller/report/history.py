@@ -6,50 +6,103 @@ from typing import Any
 
 import numpy as np
 
-from controller.detection.wardens import WARDENS
-from controller.records.curves import EnergyPool
+from controller.records.curves import EnergyPool, pilots_xi, subbands_of, watchers
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.records.tallies import Mean
 
 _POINTS = 400
+_XI = ("xi", "xi_low", "xi_high")
 
 
 class History:
-    """Series have at most 400 points. Pools are of the segment that the summary shows."""
+    """Series have at most 400 points. Pools are of the segment that the summary shows.
+
+    Where a point stands for several cycles it is their mean, but a ξ is their lowest.
+    """
 
     def __init__(self, cycles: Iterable[Cycle], summary: dict[str, Any]) -> None:
-        self._width = -(-max(summary["cycles"], 1) // _POINTS)
-        self._series: defaultdict[str, defaultdict[int, Mean]] = defaultdict(
+        self.width = -(-max(summary["cycles"], 1) // _POINTS)
+        self.cycles = np.arange(0, summary["cycles"], self.width)
+        self._means: defaultdict[str, defaultdict[int, Mean]] = defaultdict(
             lambda: defaultdict(Mean)
         )
-        self.cycles = np.arange(0, summary["cycles"], self._width)
-        self.pools = {name: EnergyPool() for name in WARDENS}
+        self._picked: defaultdict[str, dict[int, float]] = defaultdict(dict)
+        # By listener and warden.
+        self.pools: defaultdict[tuple[str, str], EnergyPool] = defaultdict(EnergyPool)
         self.latest: Cycle | None = None
-        warden = summary["promise"]["warden"]
+        segments = {segment["segment"]: segment for segment in summary["segments"]}
         for cycle in cycles:
-            self._note(cycle, "on", float(cycle.state == TRANSMITTING))
+            point = cycle.cycle // self.width
+            self._note(point, "cycle", {"on": float(cycle.state == TRANSMITTING)})
+            self._note(point, "hit", {n: radio.hit_share for n, radio in cycle.radios.items()})
+            if cycle.message:
+                self._note_message(point, vars(cycle.message))
             if cycle.state != TRANSMITTING:
                 continue
-            for group, figures in (
-                ("xi", cycle.running.get(warden)),
-                ("bob", cycle.bob),
-                ("radar", cycle.radar),
-            ):
-                for key, value in vars(figures).items() if figures else ():
-                    self._note(cycle, f"{group}.{key}", value)
-            for key, value in (cycle.truth or {}).items():
-                self._note(cycle, f"truth.{key}", value)
+            self._note_link(point, cycle)
+            self._note_listeners(point, cycle, segments.get(cycle.segment, summary))
             if cycle.segment == summary["segment"]:
-                self.latest = cycle if cycle.bob else self.latest
-                for name in self.pools.keys() & cycle.wardens.keys():
-                    self.pools[name].add(cycle.wardens[name])
+                self._pool(cycle)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """NaN where there is no figure."""
-        return np.array(
-            [self._series[name][point].value for point in range(len(self.cycles))], float
-        )
+        points = range(len(self.cycles))
+        if name in self._picked:
+            return np.array([self._picked[name].get(point) for point in points], float)
+        return np.array([self._means[name][point].value for point in points], float)
 
-    def _note(self, cycle: Cycle, name: str, value: Any) -> None:
-        if isinstance(value, float):
-            self._series[name][cycle.cycle // self._width].add(value)
+    def has(self, name: str) -> bool:
+        return bool(np.isfinite(self[name]).any())
+
+    def _pool(self, cycle: Cycle) -> None:
+        self.latest = cycle if cycle.bob else self.latest
+        for name, seen in watchers(cycle).items():
+            for warden, trials in seen.wardens.items():
+                self.pools[name, warden].add(trials)
+
+    def _note_message(self, point: int, message: dict[str, Any]) -> None:
+        self._note_lowest(point, "message", {k: message[k] for k in _XI})
+        self._note_lowest(point, "ledger", {"xi": message["xi_ledger"]})
+        for key in ("bytes_delivered", "budget_spent", "seconds_left"):
+            if message[key] is not None:  # the latest, so that the curve ends where the run did
+                self._picked[f"message.{key}"][point] = message[key]
+
+    def _note_link(self, point: int, cycle: Cycle) -> None:
+        self._note(point, "cycle", {"subbands": subbands_of(cycle)})
+        self._note(point, "truth", cycle.truth or {})
+        for group, figures, key in (
+            ("bob", cycle.bob, "rate_bits"),
+            ("radar", cycle.radar, "mi_bits"),
+        ):
+            values = dict(vars(figures)) if figures else {}
+            if values.get(f"{key}_interfered") is None:  # nothing was hit
+                values[f"{key}_interfered"] = values.get(key)
+            self._note(point, group, values)
+
+    def _note_listeners(self, point: int, cycle: Cycle, segment: dict[str, Any]) -> None:
+        """For the warden of the verdict, who may differ from segment to segment."""
+        warden, limit = segment["promise"]["warden"], 1 - segment["promise"]["epsilon"]
+        for name, seen in watchers(cycle).items():
+            if reading := seen.meter.get(warden):
+                self._note_lowest(point, f"meter.{name}", vars(reading))
+                if reading.xi_high < limit:
+                    self._note_lowest(point, f"exposed.{name}", {"xi": reading.xi})
+            if trials := seen.wardens.get(warden):
+                self._note_lowest(point, f"pilots.{name}", {"xi": pilots_xi(trials)})
+            if running := seen.running.get(warden):
+                self._note(point, f"trials.{name}", {k: getattr(running, k) for k in _XI})
+            truth = cycle.truth or {}
+            truth = truth if name == "willie" else truth.get("listeners", {}).get(name, {})
+            if (true_xi := truth.get(f"{segment['wardens'][warden]}_xi")) is not None:
+                self._note_lowest(point, f"true.{name}", {"xi": true_xi})
+
+    def _note(self, point: int, group: str, values: dict[str, Any]) -> None:
+        for key, value in values.items():
+            if isinstance(value, float | int):
+                self._means[f"{group}.{key}"][point].add(value)
+
+    def _note_lowest(self, point: int, group: str, values: dict[str, float]) -> None:
+        """Keeps the figures of the cycle with the lowest ξ, together."""
+        if values["xi"] <= self._picked[f"{group}.xi"].get(point, np.inf):
+            for key, value in values.items():
+                self._picked[f"{group}.{key}"][point] = value

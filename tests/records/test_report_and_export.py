@@ -12,6 +12,7 @@ from scipy.io import loadmat
 from controller import InputError, load_run
 from controller.records.curves import beam_patterns
 from controller.records.reader import RunReader
+from controller.report.plots import patterns_figure, run_figure
 from tests.runs import lines_of, record, settings_with, summary_of
 from tests.support import assert_refused, covertbeam
 
@@ -24,6 +25,10 @@ def run(tmp_path_factory):
     lines[0]["reason"] = "=1+<script>"
     (folder / "cycles.jsonl").write_text("".join(f"{json.dumps(line)}\n" for line in lines))
     return folder
+
+
+def drawn(panel):
+    return {line.get_label(): np.array(line.get_ydata()) for line in panel.lines}
 
 
 def test_the_report_stands_alone_and_keeps_text_as_text(run):
@@ -44,6 +49,7 @@ def test_a_run_that_never_sent_data_reports_why(tmp_path):
         encoding="utf-8"
     )
     assert np.isnan(load_run(tmp_path)["bob_rate_bits"]).all()
+    assert "cannot be met" in run_figure(RunReader(tmp_path)).get_suptitle()
 
 
 def test_arrays_csv_and_mat_hold_the_record(run, tmp_path):
@@ -71,6 +77,8 @@ def test_the_unprotected_radar_beam_peaks_at_the_target(run):
     at_target = np.abs(patterns.angles_deg - patterns.target_deg).argmin()
     assert patterns.radar_db[at_target] > patterns.comm_db[at_target] + 10
     assert patterns.angles_deg[patterns.radar_db.argmax()] == pytest.approx(20, abs=12)
+    (panel,) = patterns_figure(patterns).axes
+    np.testing.assert_array_equal(drawn(panel)["data beam"], patterns.comm_db)
 
 
 @given(st.floats(0, 1))
