@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from controller.plotting import COLOURS, literal, panels
 from controller.records.names import spoken
-from controller.records.wording import headline
 from controller.report.history import History
 
 BLUE, ORANGE, GREEN, PINK = COLOURS[:4]
@@ -43,7 +42,9 @@ def over_time(history: History, summary: dict[str, Any]) -> Figure:
             panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     axes[-1].set_xlabel("cycle")
     if not summary["cycles_transmitting"]:
-        figure.suptitle(literal(fill(headline(summary).sentence, 120)), fontsize=10)
+        reasons = "; ".join(held["reason"] for held in summary["held"].values())
+        title = fill(f"No data was sent: {reasons or 'the run has no cycles'}.", 130)
+        figure.suptitle(literal(title), fontsize=10)
     return figure
 
 

@@ -49,7 +49,7 @@ def test_a_run_that_never_sent_data_reports_why(tmp_path):
         encoding="utf-8"
     )
     assert np.isnan(load_run(tmp_path)["bob_rate_bits"]).all()
-    assert "cannot be met" in run_figure(RunReader(tmp_path)).get_suptitle()
+    assert "min_mi_bits" in run_figure(RunReader(tmp_path)).get_suptitle()
 
 
 def test_arrays_csv_and_mat_hold_the_record(run, tmp_path):
