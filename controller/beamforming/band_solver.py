@@ -11,7 +11,7 @@ from controller.beamforming.designs import DESIGNS
 from controller.beamforming.fields import choice
 from controller.beamforming.problem import MAX_ELLIPSOID_ANTENNAS
 from controller.beamforming.scaled import BITS_PER_LOG2
-from controller.beamforming.solver import solve
+from controller.beamforming.solver import infeasible, solve
 from controller.beamforming.stack_certificate import StackCertificate, certify_stack
 from controller.beamforming.tracking import GAP_BITS, Followed, Start, follow
 from controller.detection.theory import detection_error
@@ -22,14 +22,15 @@ def solve_bands(bands: Bands, start: Start | None = None) -> BandsResult:
 
     A band's status is optimal if it is proved to lie within `GAP_BITS` of the best.
     """
-    beams, proof, bound_bits, start = _all_at_once(bands, start)
+    beams, proof, bound_bits, start, out_of_reach = _all_at_once(bands, start)
     mi_bits, rate_bits, excesses = proof[:3]
     feasible = proof.within_budget & (proof.covert | (not DESIGNS[bands.method].protects))
     weights = beams * math.sqrt(abs(bands.power))
     refusals = {}
-    # `solve` has the SDP to fall back on, the proofs of infeasibility, and every other design.
+    # `solve` has the SDP to fall back on, finer proofs of infeasibility, and every other design.
     for band in np.flatnonzero(~feasible).tolist():
-        result = solve(bands.problem(band))
+        problem, known = bands.problem(band), out_of_reach.get(band)
+        result = infeasible(problem, known) if known else solve(problem)
         if checked := result.certificate:
             feasible[band], weights[band] = True, (result.w_radar, result.w_comm)
             mi_bits[band], rate_bits[band] = checked.mi_bits, checked.rate_bits
@@ -80,8 +81,8 @@ def _all_at_once(bands: Bands, start: Start | None) -> Followed:
             found, bound_sinr, _ = closed_form.two_user_optimum(stack, null_willie=protects)
             beams = np.stack(found, axis=1)
             bound_bits = BITS_PER_LOG2[stack.objective] * np.log2(1 + bound_sinr)
-            return Followed(beams, certify_stack(stack, beams), bound_bits, None)
+            return Followed(beams, certify_stack(stack, beams), bound_bits, None, {})
     mi_bits, rate_bits, bound_bits = np.zeros((3, count))
     excesses, never = np.zeros((count, len(bands.listeners))), np.zeros(count, bool)
     proof = StackCertificate(mi_bits, rate_bits, excesses, never, never)
-    return Followed(np.zeros((count, 2, antennas), complex), proof, bound_bits, None)
+    return Followed(np.zeros((count, 2, antennas), complex), proof, bound_bits, None, {})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.beamforming.scaled import Beams, Infeasible, Scaled, Solution, Stack
+from controller.beamforming.scaled import WITHIN_POWER, Beams, Infeasible, Scaled, Solution, Stack
 
 _TINY = 1e-300
 # What a projection leaves below this share of a channel's power is rounding.
@@ -54,7 +54,7 @@ def _solve(problem: Scaled, null_willie: bool) -> Solution:
     if problem.floor_sinr > highest_sinr:
         nulled = null_willie and problem.objective == "mi"
         whom = "every listener" if problem.listeners else "Willie"
-        why = f"with a null at {whom}" if nulled else "within the power budget"
+        why = f"with a null at {whom}" if nulled else WITHIN_POWER
         raise Infeasible(float(highest_sinr), why)
     return Solution(beams, float(bound_sinr))
 

@@ -10,7 +10,15 @@ from controller.beamforming import closed_form
 from controller.beamforming.refinement import by_newton, refine
 from controller.beamforming.relaxation import relax
 from controller.beamforming.repair import best_of, excess_of, principal_beams, random_beams, repair
-from controller.beamforming.scaled import Beams, Infeasible, Scaled, Solution, SolverFailure, lifted
+from controller.beamforming.scaled import (
+    WHILE_COVERT,
+    Beams,
+    Infeasible,
+    Scaled,
+    Solution,
+    SolverFailure,
+    lifted,
+)
 
 _CLOSED_GAP = 3e-5  # in 1 + SINR, which is 4e-5 bit
 _RANDOM_STARTS = 6
@@ -90,7 +98,7 @@ def _beams_for_bobs_floor(problem: Scaled) -> Beams:
     beams, bound_sinr = solve(for_bob)
     highest_sinr = for_bob.goal_sinr(beams)
     if problem.floor_sinr > max(bound_sinr, highest_sinr):
-        raise Infeasible(highest_sinr, "while staying covert within the power budget")
+        raise Infeasible(highest_sinr, WHILE_COVERT)
     if problem.floor_sinr > highest_sinr:
         raise SolverFailure(
             f"beams were found for a floor of {np.log2(1 + highest_sinr):.4f} bits, and none exist "

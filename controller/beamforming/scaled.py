@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 BITS_PER_LOG2 = {"rate": 1.0, "mi": 0.5}  # of 1 + SINR
+# What a floor may be out of reach of.
+WITHIN_POWER = "within the power budget"
+WHILE_COVERT = f"while staying covert {WITHIN_POWER}"
 
 
 class Beams(NamedTuple):

@@ -30,7 +30,7 @@ def _certified(problem: Problem) -> Result:
     try:
         beams, bound_sinr = design.solve(replace(problem._scaled, stated=problem))
     except Infeasible as proof:
-        return _infeasible(problem, proof)
+        return infeasible(problem, proof)
     except (SolverFailure, np.linalg.LinAlgError) as failure:
         return Result("failed", problem.name, f"the solver failed: {failure}")
 
@@ -55,7 +55,7 @@ def _certified(problem: Problem) -> Result:
     )
 
 
-def _infeasible(problem: Problem, proof: Infeasible) -> Result:
+def infeasible(problem: Problem, proof: Infeasible) -> Result:
     if proof.highest_sinr is None:
         return Result("infeasible", problem.name, str(proof))
     floored = "mi" if problem.objective == "rate" else "rate"

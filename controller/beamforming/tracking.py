@@ -9,7 +9,13 @@ from controller.beamforming import newton
 from controller.beamforming.attempt import AFRESH, BOLDLY, CAREFUL, QUICK, attempt
 from controller.beamforming.conditions import Point
 from controller.beamforming.newton import Effort
-from controller.beamforming.scaled import ScaledListener, Stack
+from controller.beamforming.scaled import (
+    WHILE_COVERT,
+    WITHIN_POWER,
+    Infeasible,
+    ScaledListener,
+    Stack,
+)
 from controller.beamforming.stack_certificate import StackCertificate
 
 GAP_BITS = 0.04  # a band this near its bound is done
@@ -32,6 +38,7 @@ class Followed(NamedTuple):
     proof: StackCertificate
     bound_bits: np.ndarray
     start: Start | None
+    out_of_reach: dict[int, Infeasible]  # by band
 
 
 def follow(stack: Stack, start: Start | None) -> Followed:
@@ -48,9 +55,14 @@ def follow(stack: Stack, start: Start | None) -> Followed:
     )
     enough_bits = np.maximum(GAP_BITS, open_gap_bits * _GROWTH + _GROWTH_BITS)
 
+    out_of_reach = _out_of_reach(stack, np.flatnonzero(np.isinf(reached_bits)))
+    hopeful = np.ones(len(beams), bool)
+    hopeful[list(out_of_reach)] = False
+
     retries = _RETRIES if warm else _RETRIES[:2]
     for effort in retries:
-        bands = np.flatnonzero(bound_bits - reached_bits > np.where(settled, enough_bits, GAP_BITS))
+        wide = bound_bits - reached_bits > np.where(settled, enough_bits, GAP_BITS)
+        bands = np.flatnonzero(wide & hopeful)
         if not len(bands):
             break
         part = stack.take(bands)
@@ -72,7 +84,24 @@ def follow(stack: Stack, start: Start | None) -> Followed:
         # Left to the SDP. For several antennas that takes seconds, and is seldom tight.
         proof.within_budget[~settled & (bound_bits - reached_bits > GAP_BITS)] = False
     estimates = [listener.h for listener in stack.listeners]
-    return Followed(beams, proof, bound_bits, Start(kind, point, estimates, open_gap_bits))
+    start = Start(kind, point, estimates, open_gap_bits)
+    return Followed(beams, proof, bound_bits, start, out_of_reach)
+
+
+def _out_of_reach(stack: Stack, bands: np.ndarray) -> dict[int, Infeasible]:
+    """Proofs for those of the bands whose floor cannot be met, even with no regard for the goal."""
+    if not len(bands):
+        return {}
+    if stack.objective == "rate":
+        highest = bound = np.vecdot(stack.target[bands], stack.target[bands]).real
+        why = WITHIN_POWER
+    else:
+        for_bob = replace(stack.take(bands), objective="rate", floor_sinr=0.0)
+        found = attempt(for_bob, newton.first_guess(for_bob), AFRESH)
+        highest, bound, why = 2**found.reached_bits - 1, 2**found.bound_bits - 1, WHILE_COVERT
+    proved = (stack.floor_sinr > bound) & (highest >= 0)
+    pairs = zip(bands[proved].tolist(), highest[proved].tolist(), strict=True)
+    return {band: Infeasible(sinr, why) for band, sinr in pairs}
 
 
 def _turned(listener: ScaledListener, last: np.ndarray) -> ScaledListener:

@@ -203,6 +203,19 @@ def test_one_band_can_be_infeasible(fade):
     assert np.isnan([result.rate_bits[1], result.worst_case_xi[1]]).all()
 
 
+@pytest.mark.parametrize("objective", ["rate", "mi"])
+def test_a_floor_out_of_reach_needs_no_sdp_and_the_loop_recovers(no_fallback, objective):
+    bands = next(cycles(7, 1, objective=objective))
+    too_high = replace(bands, **{bands.problem(0).floor_key: 8})
+    result = solve_bands(too_high)
+    assert result.status == ["infeasible"] * 2
+    named = float(result.reasons[0].split()[-2])
+    assert named == pytest.approx(solve(too_high.problem(0)).highest_floor_bits, abs=0.04)
+    faded = solve_bands(replace(bands, noise_bob=1e6, noise_radar=1e6))
+    assert not faded.feasible.any()
+    assert solve_bands(bands, faded.start).status == ["optimal"] * 2
+
+
 def test_the_manuals_example(capsys):
     text = (ROOT / "docs" / "solvers.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
