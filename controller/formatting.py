@@ -10,3 +10,18 @@ def figure(value: float | None, digits: int = 2, unit: str = "") -> str:
 def decibels(power_ratio: float) -> float:
     """Floored at −200 dB, since JSON has no infinity."""
     return 10 * math.log10(max(power_ratio, 1e-20))
+
+
+def size_in_bytes(count: float) -> str:
+    """Three digits, rounded down, so that a size that is said to fit does."""
+    for unit, scale in (("MB", 1e6), ("kB", 1e3)):
+        if count >= scale:
+            step = 10 ** (math.floor(math.log10(count)) - 2)
+            return f"{count // step * step / scale:g} {unit}"
+    return f"{int(count)} byte{'s' * (int(count) != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if seconds >= 3600:
+        return f"{seconds / 3600:.2g} h"
+    return f"{seconds / 60:.0f} min" if seconds >= 120 else f"{max(seconds, 1):.0f} s"

@@ -1,6 +1,7 @@
 """A session, as the terminal shows it from its first line to its summary."""
 
 import shutil
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 
@@ -8,7 +9,7 @@ from controller.assembly.traces import announce_trace
 from controller.cli import monitor
 from controller.cli.console import pastable
 from controller.cli.progress import progress
-from controller.cli.showing import print_summary, progress_remark
+from controller.cli.showing import print_summary, progress_remark, say
 from controller.cli.signals import stopping_on_signals
 from controller.loop.session import Session
 from controller.loop.steering import Steering
@@ -16,13 +17,21 @@ from controller.settings.model import Settings
 from radio.recording import bytes_per_frame
 
 
-def run_session(session: Session, steering: Steering, gui: bool, message_bytes: int = 0) -> None:
+def run_session(
+    session: Session,
+    steering: Steering,
+    gui: bool,
+    message_bytes: int = 0,
+    notes: Iterable[str] = (),
+) -> None:
     """A run that a fault ends has its summary too, before the fault is raised."""
     settings = steering.in_force.settings
     total, unit = (message_bytes, "byte") if message_bytes else (settings.run.cycles, "cycle")
     try:
         with stopping_on_signals(steering.stop), ExitStack() as window, session:
             _announce(session, settings)
+            for note in notes:
+                say(note)
             if gui:
                 endpoint, keys = session.publisher.endpoint, settings.telemetry.keys
                 window.enter_context(monitor.watching(endpoint, keys, steering.stop))

@@ -5,15 +5,20 @@ import textwrap
 from typing import Any
 
 from controller.cli.console import print_table, printable
-from controller.formatting import figure
+from controller.formatting import duration, figure
 from controller.records import wording
 from controller.records.cycle import TRANSMITTING, Cycle
-from controller.records.remarks import remarks
+from controller.records.remarks import message_remarks, remarks
 
 
 def progress_remark(cycle: Cycle, warden: str) -> str:
     if cycle.state != TRANSMITTING:
         return printable(f"{cycle.state}: {cycle.reason}")
+    if message := cycle.message:
+        left = "" if message.seconds_left is None else f", {duration(message.seconds_left)} left"
+        return (
+            f"{message.verdict}, ξ {message.xi:.3f}, {message.budget_spent:.0%} of the budget{left}"
+        )
     verdict = "EXPOSED NOW" if cycle.exposed else cycle.verdict
     rate = figure(cycle.bob.rate_bits if cycle.bob else None)
     count = f", {cycle.cycles_exposed} exposed" if cycle.cycles_exposed else ""
@@ -26,8 +31,13 @@ def say(text: str) -> None:
 
 
 def print_summary(summary: dict[str, Any]) -> None:
-    steered = len(summary["segments"]) > 1
-    if steered:
+    steered, carried = len(summary["segments"]) > 1, "message" in summary
+    if carried:
+        head = wording.message_headline(summary)
+        print()
+        for line in (f"{head.word}: {head.sentence}", *message_remarks(summary)):
+            say(line)
+    elif steered:
         head, table = wording.segments_table(summary)
         print()
         say(f"{head.word}: {head.sentence}")
@@ -37,13 +47,14 @@ def print_summary(summary: dict[str, Any]) -> None:
         print()
         if steered:
             say(wording.segment_title(segment))
-        head = wording.headline(segment)
-        say(f"{head.word}: {head.sentence}")
+        if not carried:
+            head = wording.headline(segment)
+            say(f"{head.word}: {head.sentence}")
         if segment["cycles_transmitting"]:
-            print()
+            print(end="" if carried else "\n")
             print_table(*wording.figure_table(segment))
         print()
-        for remark in remarks(segment):
+        for remark in remarks(segment, per_decision=not carried):
             say(remark)
     if summary["ended"] != "completed":
         say(f"The run's end: {summary['ended']}.")

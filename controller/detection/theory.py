@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from scipy.special import gammainc, gammaincc
+from scipy.special import erfcinv, gammainc, gammaincc
 
 CRITERIA = ("exact", "kl01", "kl10", "perfect")
 
@@ -59,3 +59,13 @@ def bhattacharyya_distance(excess: float, samples: int) -> float:
 def pooled_detection_error(distance: float) -> float:
     """ξ of one decision on very many samples, where the log-likelihood ratio is Gaussian."""
     return math.erfc(math.sqrt(distance))
+
+
+def pooled_xi(evidence: float) -> float:
+    """ξ of a Willie who has gathered d² = Σ k² over many elements: erfc(d/√8)."""
+    return pooled_detection_error(max(evidence, 0.0) / 8)
+
+
+def evidence_allowed(epsilon: float) -> float:
+    """The d² at which that ξ is 1 − ε."""
+    return 8 * float(erfcinv(1 - epsilon)) ** 2

@@ -17,6 +17,18 @@ def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
     return [*lines, *_on_listeners(segment), *_on_link(segment), *_on_room(segment)]
 
 
+def message_remarks(summary: dict[str, Any]) -> list[str]:
+    message, limit = summary["message"], 1 - summary["promise"]["epsilon"]
+    lines = [
+        f"Over the whole message, ξ at {name} was {with_interval(pooled, 'xi', 3)}"
+        + (": it is exposed there." if pooled["xi_high"] < limit else ".")
+        for name, pooled in message["listeners"].items()
+    ]
+    if (true_xi := message.get("xi_true")) is not None:
+        lines.append(f"By the simulator's true channels, the whole message's ξ was {true_xi:.3f}.")
+    return [*lines, f"The table is for one decision on {summary['promise']['samples']} samples."]
+
+
 def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
     promise, willie = segment["promise"], listeners_of(segment, protected=True)["willie"]
     if willie["xi"] is not None:

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from controller.detection.theory import pooled_xi
 from controller.records.cycle import Cycle
 from controller.records.message import MessageFigures
+from controller.records.names import summary_key
 from controller.records.segment import Segment
+from controller.records.watching import truth_at
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 
@@ -24,6 +27,7 @@ class Summary:
         self._closed: list[dict[str, Any]] = []
         self._time_s, self._exposed = 0.0, 0
         self._message: MessageFigures | None = None
+        self._true_evidence: dict[str, float] = {}  # Σ n·k² at each protected listener
 
     def add(self, cycle: Cycle) -> None:
         """Also notes in the cycle whether it was exposed, and how many have been."""
@@ -36,6 +40,7 @@ class Summary:
         self.segment.add(cycle)
         self._exposed += bool(cycle.exposed)
         cycle.cycles_exposed = self._exposed
+        self._add_true_evidence(cycle)
         self._time_s, self._message = cycle.time_s, cycle.message or self._message
 
     def note_running_figures(self, cycle: Cycle) -> None:
@@ -55,7 +60,10 @@ class Summary:
         metered = all(segment["cycles_exposed"] is not None for segment in segments)
         whole["cycles_exposed"] = self._exposed if metered else None
         if self._message:
-            whole |= {"message": self._message.model_dump(), "verdict": self._message.verdict}
+            whole |= {
+                "message": self._message.model_dump() | self._true_xi(),
+                "verdict": self._message.verdict,
+            }
         if any(segment["verdict"] == "exposed" for segment in segments):
             whole["verdict"] = "exposed"
         pace = {"cycles_per_s": whole["cycles"] / self._time_s if self._time_s else None}
@@ -65,3 +73,15 @@ class Summary:
             | whole
             | {"timing": shown["timing"] | pace, "segments": segments}
         )
+
+    def _add_true_evidence(self, cycle: Cycle) -> None:
+        settings = self.segment.settings
+        key = f"{summary_key(settings.covertness.warden)}_excess"
+        for name in settings.protected if cycle.message and cycle.data_elements else ():
+            if (excess := truth_at(cycle, name).get(key)) is not None:
+                added = (cycle.data_elements or 0) * excess**2
+                self._true_evidence[name] = self._true_evidence.get(name, 0) + added
+
+    def _true_xi(self) -> dict[str, float | None]:
+        most = max(self._true_evidence.values(), default=None)
+        return {"xi_true": None if most is None else pooled_xi(most)}

@@ -12,6 +12,11 @@ from controller.settings.model import CovertnessSettings
 _BUILT_IN = ("energy", "informed")
 
 
+def truth_at(cycle: Cycle, listener: str) -> dict[str, Any]:
+    truth = cycle.truth or {}
+    return truth if listener == "willie" else truth.get("listeners", {}).get(listener, {})
+
+
 class Watch:
     """Wardens are those that the cycles name, so a plug-in's is summarised without its code."""
 
@@ -44,7 +49,7 @@ class Watch:
         return exposed[warden] if warden in seen.meter else None
 
     def is_truly_exposed(self, cycle: Cycle) -> bool:
-        xi = self._truth_in(cycle).get(f"{summary_key(self._covertness.warden)}_xi")
+        xi = truth_at(cycle, self._name).get(f"{summary_key(self._covertness.warden)}_xi")
         return isinstance(xi, float) and xi < 1 - self._covertness.epsilon
 
     def running(self) -> dict[str, WardenFigures]:
@@ -68,12 +73,8 @@ class Watch:
             if name not in self._tallies:
                 self._tallies[name] = WardenTally(covertness.epsilon, covertness.coverage)
 
-    def _truth_in(self, cycle: Cycle) -> dict[str, Any]:
-        truth = cycle.truth or {}
-        return truth if self._name == "willie" else truth.get("listeners", {}).get(self._name, {})
-
     def _add_truth(self, cycle: Cycle) -> None:
-        if truth := self._truth_in(cycle):
+        if truth := truth_at(cycle, self._name):
             for name in self._tallies:
                 self._true_xi[name].add(truth.get(f"{summary_key(name)}_xi"))
             self._truly_exposed += self.is_truly_exposed(cycle)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from controller.formatting import figure
+from controller.formatting import figure, size_in_bytes
 from controller.records.names import spoken
 
 Table = tuple[list[str], list[list[str]]]
@@ -65,6 +65,36 @@ def headline(segment: dict[str, Any]) -> Headline:
     if verdict == "exposed":
         return Headline(verdict, "NO USABLE LINK, AND EXPOSED", f"{dead} {sentence}")
     return Headline("undecided", "NO USABLE LINK", f"{dead} Its verdict is {verdict}. {sentence}")
+
+
+def message_headline(summary: dict[str, Any]) -> Headline:
+    """What a send opens with. Its promise is for the whole message, not for one decision."""
+    message, promise, verdict = summary["message"], summary["promise"], summary["verdict"]
+    if not message["elements"]:
+        return headline(summary)
+    what = f"{size_in_bytes(message['bytes'])} in {message['elements']:,} elements"
+    if message["delivered"]:
+        first, arrived = (
+            "DELIVERED",
+            f"Bob has all {what}, {message['bits_per_element']:.2f} bits each.",
+        )
+    else:
+        first, arrived = "NOT DELIVERED", f"Bob has {message['bytes_delivered']:,} bytes of {what}."
+    several = len(listeners_of(summary, protected=True)) > 1
+    sentence = (
+        f"{arrived} Having watched all of it, the {promise['warden']} "
+        f"{'listener who sees most' if several else 'Willie'} has an error ξ of "
+        f"{with_interval(message, 'xi', 3)} by the meter; covert means at least "
+        f"{1 - promise['epsilon']:g}. The ledger spent {message['budget_spent']:.0%} of the budget."
+    )
+    if verdict == "undecided":
+        sentence += (
+            " The meter cannot resolve so faint a leak; with the designs' certificates, the ledger "
+            f"predicts at least {message['xi_ledger']:.3f}."
+        )
+    word = "UNRESOLVED" if verdict == "undecided" else verdict.upper()
+    kind = "undecided" if verdict == "covert" and not message["delivered"] else verdict
+    return Headline(kind, f"{first}, {word}", sentence)
 
 
 def with_interval(figures: dict[str, Any], key: str, digits: int, unit: str = "") -> str:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from controller.records import wording
 from controller.records.reader import RunReader
-from controller.records.remarks import remarks
+from controller.records.remarks import message_remarks, remarks
 from controller.report.history import History
 from controller.report.plots import plots
 from controller.settings.loading import to_toml
@@ -26,6 +26,7 @@ def render(run: RunReader, summary: dict[str, Any]) -> str:
         summary=summary,
         wording=wording,
         remarks=remarks,
+        message_remarks=message_remarks,
         simulated=run.settings.radio.backend == "sim",
         plots=[(caption, _as_png(figure)) for caption, figure in drawn],
         settings=to_toml(run.settings),

@@ -69,9 +69,13 @@ def find_by_preamble(samples: np.ndarray, layout: Layout) -> Lock | None:
     return _lock(samples, clock, _match_preamble(samples, clock, candidates, layout), layout)
 
 
-def find_by_pilots(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> Lock | None:
+def find_by_pilots(
+    samples: np.ndarray, layout: Layout, pilots: np.ndarray, any_signs: bool = False
+) -> Lock | None:
+    """With `any_signs`, each pilot is known only up to its sign, which squaring takes away."""
     clock = _symbol_clock(samples)
-    return _lock(samples, clock, _match_pilots(samples, clock, layout, pilots), layout)
+    match = _match_pilots(samples, clock, layout, pilots, 1 + any_signs)
+    return _lock(samples, clock, match, layout)
 
 
 def why_missing(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> str:
@@ -131,10 +135,12 @@ def _match_preamble(
     return best._replace(symbol=int(candidates[best.symbol]))
 
 
-def _match_pilots(samples: np.ndarray, clock: _Clock, layout: Layout, pilots: np.ndarray) -> _Match:
+def _match_pilots(
+    samples: np.ndarray, clock: _Clock, layout: Layout, pilots: np.ndarray, power: int = 1
+) -> _Match:
     """One circular correlation over symbols and subcarriers. Each symbol has one vote."""
     spectra = spectra_of(bodies_at(samples, clock.windows), clock.fraction)
-    products = _products(spectra, layout.antennas)
+    products = _products(spectra, layout.antennas) ** power
     products /= np.sqrt(energy(products) + 1e-30)[:, None]
     heard = np.zeros((layout.symbols, FFT_SIZE), np.complex64)
     for first in range(0, len(products), layout.symbols):
@@ -142,7 +148,9 @@ def _match_pilots(samples: np.ndarray, clock: _Clock, layout: Layout, pilots: np
         heard[: len(period)] += period
     sent = np.zeros_like(heard)
     sent[layout.pilot_rows[:, None], SUBCARRIERS] = pilots / np.abs(pilots)
-    matched = fft.ifft2(fft.fft2(heard) * fft.fft2(_products(sent, layout.antennas)).conj())
+    matched = fft.ifft2(
+        fft.fft2(heard) * fft.fft2(_products(sent, layout.antennas) ** power).conj()
+    )
     votes = layout.pilot_symbols * len(products) / layout.symbols
     return _best(np.abs(matched[:, _SHIFTS]) / votes**0.5)
 

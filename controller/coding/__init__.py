@@ -1,0 +1,1 @@
+"""Error correction and modulation, as pure functions over arrays."""
