@@ -14,8 +14,8 @@ from controller.waveform.layout import SUBBAND_COUNTS, USED
 
 ZONES = 24  # of 8 subcarriers, each with its own QAM order
 MAX_BLOCK_BYTES, _MIN_BLOCK_BYTES = 528, 24
-_HEADER = struct.Struct(">7sBHH")
-HEADER_BITS = 8 * (_HEADER.size + CHECK_BYTES)
+_HEADER = struct.Struct(">BHH")
+_ORDERS_BYTES = 7  # 5²⁴ < 2⁵⁶
 # The code works best at rates up to this. A zone that could do more takes the next order.
 _BEST_RATE = 0.82
 
@@ -26,11 +26,27 @@ class Control(NamedTuple):
     known: int
     header: int
 
+    @property
+    def has_orders(self) -> bool:
+        """A link that needs a long header takes QPSK throughout, which halves that header."""
+        return self.header <= 256
 
-CONTROLS = tuple(
-    Control(*sizes)
-    for sizes in ((96, 128), (192, 256), (448, 160), (448, 640), (768, 1152), (1024, 2176))
+    @property
+    def header_bits(self) -> int:
+        return 8 * (_HEADER.size + _ORDERS_BYTES * self.has_orders + CHECK_BYTES)
+
+
+_SIZES = (
+    (96, 128),
+    (128, 256),
+    (448, 192),
+    (176, 384),
+    (448, 384),
+    (256, 720),
+    (448, 1100),
+    (640, 1900),
 )
+CONTROLS = tuple(Control(*sizes) for sizes in _SIZES)
 
 
 @dataclass(frozen=True)
@@ -48,16 +64,17 @@ class Format:
 
     def to_header(self) -> bytes:
         orders = sum((bits - 1) * qam.PLANES**zone for zone, bits in enumerate(self.rail_bits))
-        return _HEADER.pack(orders.to_bytes(7), self.subbands, self.blocks, self.block_bytes)
+        packed = orders.to_bytes(_ORDERS_BYTES * CONTROLS[self.control].has_orders)
+        return _HEADER.pack(self.subbands, self.blocks, self.block_bytes) + packed
 
     @classmethod
     def from_header(cls, header: bytes, control: int) -> "Format | None":
-        packed, subbands, blocks, size = _HEADER.unpack(header[: _HEADER.size])
+        subbands, blocks, size = _HEADER.unpack_from(header)
         if not (
             subbands in SUBBAND_COUNTS and blocks and _MIN_BLOCK_BYTES <= size <= MAX_BLOCK_BYTES
         ):
             return None
-        orders = int.from_bytes(packed)
+        orders = int.from_bytes(header[_HEADER.size : -CHECK_BYTES])
         rail_bits = tuple(orders // qam.PLANES**zone % qam.PLANES + 1 for zone in range(ZONES))
         return cls(control, subbands, rail_bits, blocks, size)
 
@@ -85,6 +102,7 @@ def choose_format(
         orders = np.minimum(
             (carried > _BEST_RATE * most).cumprod(axis=0).sum(axis=0), qam.PLANES - 1
         )
+        orders *= CONTROLS[control].has_orders
         per_element = min(carried[orders, np.arange(ZONES)].mean(), MAX_RATE * most[orders].mean())
         total = float(per_element) * (elements - known) / 8
         # A burst takes one of many blocks. A few long ones must outlast it.
@@ -98,13 +116,18 @@ def choose_format(
 def _choose_control(
     sinrs: np.ndarray, unknowns: int, elements: int, hit_share: float
 ) -> int | None:
-    """With a lost header all is lost, so it gets 3 dB and a third more than it should need."""
+    """With a lost header all is lost, so it gets 3 dB and half as much again as it should need."""
     spared = max(1 - 2 * hit_share, 0.3)
-    header_bits = float(qam.capacities(sinrs / 2)[0].mean()) * spared * 0.75
+    header_bits = float(qam.capacities(sinrs / 2)[0].mean()) * spared / 1.5
     level = float(sinrs.mean()) * spared
-    for index, (known, header) in enumerate(CONTROLS):
+    for index, control in enumerate(CONTROLS):
+        known, header = control
         learnable = known >= 9 * unknowns and known * level >= 60 + 4 * unknowns
-        if learnable and header * header_bits >= HEADER_BITS and known + header < 0.6 * elements:
+        if (
+            learnable
+            and header * header_bits >= control.header_bits
+            and known + header < 0.6 * elements
+        ):
             return index
     return None
 

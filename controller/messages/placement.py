@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.coding.ldpc import Code
 from controller.coding.qam import PLANES
-from controller.messages.formats import CONTROLS, HEADER_BITS, ZONES, Format
+from controller.messages.formats import CONTROLS, ZONES, Format
 from controller.messages.keys import Key
 from controller.waveform.layout import USED, Layout
 
@@ -42,8 +42,8 @@ class Placement:
         return places, self.key.stream(f"known {control}").qpsk(len(places))
 
     def header(self, control: int) -> Field:
-        places = self._control(control)[1]
-        return self._field("header", places, np.ones(2 * len(places), np.int8), 1, HEADER_BITS)
+        places, bits = self._control(control)[1], CONTROLS[control].header_bits
+        return self._field("header", places, np.ones(2 * len(places), np.int8), 1, bits)
 
     def data(self, form: Format) -> Field:
         free = self.in_h1.ravel().copy()

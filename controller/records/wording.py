@@ -60,7 +60,7 @@ def headline(segment: dict[str, Any]) -> Headline:
         f"deciding on {promise['samples']} samples; covert means at least "
         f"{1 - promise['epsilon']:g}, and 1 is pure guessing. {_exposed_cycles(segment, worst)}"
     ).strip()
-    if not (dead := _dead_link(segment)):
+    if not (dead := dead_link(segment)):
         return Headline(verdict, word, sentence)
     if verdict == "exposed":
         return Headline(verdict, "NO USABLE LINK, AND EXPOSED", f"{dead} {sentence}")
@@ -184,7 +184,7 @@ def _exposed_cycles(segment: dict[str, Any], worst: dict[str, Any]) -> str:
     return f"The meter found {exposed} of {sent} cycles exposed{lowest}."
 
 
-def _dead_link(segment: dict[str, Any]) -> str | None:
+def dead_link(segment: dict[str, Any]) -> str | None:
     """What is wrong and its likely remedy, if Bob gets next to nothing that was not asked for."""
     bob, promise = segment["bob"], segment["promise"]
     rate, errors = bob["rate_bits"], bob["bit_errors"] / max(bob["bits"], 1)

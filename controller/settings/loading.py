@@ -1,6 +1,7 @@
 """Settings from a file, from `--set` and from commands, all through one check."""
 
 import logging
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -77,11 +78,13 @@ def to_toml(settings: Settings, only_changes: bool = False) -> str:
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """By dotted names. Empty tables vanish, but for a listener's, which needs no setting."""
     if prefix.count(".") > _MAX_DEPTH:
         raise InputError(f"unknown setting {prefix[:60]}…: it nests too deeply")
     flat: dict[str, Any] = {}
     for key, value in values.items():
-        nested = isinstance(value, Mapping)
+        is_listener = re.fullmatch(r"listeners\.[^.]*", f"{prefix}{key}")
+        nested = isinstance(value, Mapping) and bool(value or not is_listener)
         flat |= flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value}
     return flat
 
@@ -143,7 +146,8 @@ def _assigned(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, A
             branch = branch[table]
         if name == "all":
             branch.clear()
-        branch[name] = value
+        if not (isinstance(value, Mapping) and name in branch):
+            branch[name] = value
     return values
 
 
