@@ -27,15 +27,14 @@ def show(source: str | Path, keys: Path | None, screenshot: Path | None) -> None
     )
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))  # type: ignore[arg-type]
-    screen = app.primaryScreen()
-    if screenshot or not screen:
-        window.resize(*SCREENSHOT_SIZE)
-    else:
-        window.resize(screen.availableSize())
-    window.show()
     if screenshot:
+        window.resize(*SCREENSHOT_SIZE)
+        window.show()
         _photograph(app, window, screenshot)
     else:
+        if screen := app.primaryScreen():
+            window.resize(screen.availableSize())  # for a display with no window manager
+        window.showMaximized()  # only the window manager knows how much its frame takes
         app.exec()
 
 

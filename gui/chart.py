@@ -1,6 +1,7 @@
 """One plot with a title and a key above it, where they never hide the data."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,18 @@ from PyQt5.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 # isort: split
 import pyqtgraph as pg
 
+from controller.records.summary import setting_changes
 from gui import theme
 from gui.state import State
+from gui.viewing import View
+
+
+class Band(pg.BarGraphItem):
+    def set(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        known = np.isfinite(low + high)
+        self.setVisible(bool(known.any()))
+        if known.any():
+            self.setOpts(x=x[known], y0=low[known], y1=high[known])
 
 
 class Chart(QWidget):
@@ -21,11 +32,9 @@ class Chart(QWidget):
     def __init__(self, title: str, x_label: str, *key: tuple[str, str]) -> None:
         super().__init__()
         self.title = theme.label(title, "heading")
-        marks = " &nbsp;".join(
-            f'<span style="color:{colour}">{text}</span>' for colour, text in key
-        )
-        legend = QLabel(marks or "&nbsp;")
-        legend.setTextFormat(Qt.TextFormat.RichText)
+        self.legend = QLabel()
+        self.legend.setTextFormat(Qt.TextFormat.RichText)
+        self.set_key(*key)
         self.plot = pg.PlotWidget(background=theme.BACKGROUND, enableMenu=False)
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
@@ -44,14 +53,18 @@ class Chart(QWidget):
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
-        for text in (self.title, legend, self.x_label):
+        for text in (self.title, self.legend, self.x_label):
             text.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
-        for widget in (self.title, legend, self.plot, self.x_label):
+        for widget in (self.title, self.legend, self.plot, self.x_label):
             column.addWidget(widget)
         self._ranges: dict[str, tuple[float, float]] = {}
 
-    def draw(self, state: State, warden: str) -> None:
+    def draw(self, state: State, view: View) -> None:
         raise NotImplementedError
+
+    def set_key(self, *key: tuple[str, str]) -> None:
+        marks = (f'<span style="color:{colour}">{text}</span>' for colour, text in key)
+        self.legend.setText(" &nbsp;".join(marks) or "&nbsp;")
 
     def set_text_size(self, text_px: int) -> None:
         font = QFont()
@@ -67,6 +80,11 @@ class Chart(QWidget):
         )
         self.plot.addItem(item)
         return item
+
+    def interval(self, colour: str) -> "Band":
+        band = Band(x=[], y0=[], y1=[], width=1, pen=pg.mkPen(None), brush=theme.wash(colour, 70))
+        self.plot.addItem(band)
+        return band
 
     def mark(self, colour: str) -> Any:
         line = pg.InfiniteLine(pen=theme.pen(colour))
@@ -89,12 +107,34 @@ class Chart(QWidget):
             self._ranges[side] = low, high
             self.plot.setRange(**{f"{side}Range": (low, high)}, padding=0)
 
+
+class TimeChart(Chart):
+    """Against the cycles, with a line wherever settings changed."""
+
+    def __init__(self, title: str, *key: tuple[str, str]) -> None:
+        super().__init__(title, "cycle", *key)
+        self.changes = pg.PlotCurveItem(pen=theme.pen(theme.QUIET), connect="pairs")
+        self.plot.addItem(self.changes)
+        self.last_change = ""
+
     def follow_cycles(self, state: State) -> np.ndarray:
         """The cycles' numbers. The time axis moves in steps."""
         numbers = np.array([cycle.cycle for cycle in state.cycles], float)
         if len(numbers):
             self.fix_range("x", numbers[0] // 50 * 50, numbers[-1] // 50 * 50 + 50)
+        changed = [now for before, now in pairwise(state.cycles) if now.segment != before.segment]
+        places = np.repeat([cycle.cycle - 0.5 for cycle in changed], 2)
+        self.changes.setData(places, np.tile([-10.0, 200.0], len(changed)))
+        changes = setting_changes(changed[-1].changes) if changed else {}
+        self.last_change = ", ".join(f"{k.split('.')[-1]} = {v}" for k, v in changes.items())
         return numbers
+
+    def hold_xi(self, values: np.ndarray) -> None:
+        """An axis from under the lowest of them to over 1."""
+        lowest = max(0.0, float(np.nanmin(values, initial=0.99)))
+        step = 0.05 if lowest < 0.96 else 0.01
+        low = step * math.floor(lowest / step - 0.4)
+        self.fix_range("y", low - 0.05 * (1 - low), 1 + 0.16 * (1 - low))
 
 
 def series(values: Any) -> np.ndarray:

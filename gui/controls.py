@@ -6,13 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import (
-    QComboBox,
+    QCheckBox,
     QDoubleSpinBox,
     QFormLayout,
     QHBoxLayout,
     QPushButton,
     QSizePolicy,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -26,7 +28,9 @@ _CHOICES = {
     "design.method": "method",
     "design.objective": "objective",
     "covertness.warden": "against",
+    "covertness.criterion": "criterion",
 }
+_ROBUST = "covertness.robust"
 # label, lowest, highest, step, decimals
 _NUMBERS = {
     "covertness.epsilon": ("ε", 0, 1, 0.01, 4),
@@ -41,20 +45,25 @@ class Controls(QWidget):
     def __init__(self, state: State, publisher: str, keys: Path | None) -> None:
         super().__init__()
         self._state, self._publisher, self._keys = state, publisher, keys
-        # One at a time, off the window's thread: an unanswered command must not freeze it.
-        self._sender = ThreadPoolExecutor(1)
-        self._reply: Future[Any] | None = None
+        self._reply: Future[Any] | None = None  # to the last command
+        self._applying: Future[Any] | None = None  # to the last change of settings
         self._edited: set[str] = set()
         self._shown_run = ""
-        form = QFormLayout(self)
-        form.setContentsMargins(0, 0, 0, 0)
-        form.setVerticalSpacing(4)
+        column, form = QVBoxLayout(self), QFormLayout()
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(2)
+        column.addLayout(form)
+        form.setVerticalSpacing(2)
+        form.setHorizontalSpacing(8)
         form.addRow(theme.label("Control" if state.live else "Settings", "heading"))
         self.fields: dict[str, Any] = {}
         for key, text in _CHOICES.items():
-            self.fields[key] = choice = QComboBox()
+            self.fields[key] = choice = theme.choice()
             choice.currentTextChanged.connect(partial(self._note_edit, key))
             form.addRow(text, choice)
+        self.fields[_ROBUST] = robust = QCheckBox()
+        robust.toggled.connect(partial(self._note_edit, _ROBUST))
+        form.addRow("robust", robust)
         for key, (text, low, high, step, decimals) in _NUMBERS.items():
             self.fields[key] = number = QDoubleSpinBox()
             number.setDecimals(decimals)
@@ -75,45 +84,55 @@ class Controls(QWidget):
         self.stop.clicked.connect(lambda: self._send(Client.stop))
         self.answer = theme.label(role="quiet")
         self.answer.setWordWrap(True)
-        self.answer.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Minimum)
+        self.answer.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Ignored)
+        self.answer.setAlignment(Qt.AlignmentFlag.AlignTop)
         if state.live:
             row = QHBoxLayout()
             row.setSpacing(4)
             for button in (self.data_beam, self.mute, self.stop):
                 row.addWidget(button)
-            for item in (self.apply, row, self.answer):
-                form.addRow(item)
+            form.addRow(self.apply)
+            form.addRow(row)
+        column.addWidget(self.answer, 1)  # it takes what room is left, and never makes any
 
     def draw(self) -> None:
         state, status = self._state, self._state.status
-        self.setEnabled(state.is_connected and bool(self._endpoint()))
+        # A run that has gone quiet may still be on the air, so the buttons stay.
+        self.setEnabled(state.live and not state.has_ended and bool(self._endpoint()))
         if state.run_id != self._shown_run:
             self._shown_run = state.run_id
             self._edited.clear()
         if self._reply and self._reply.done():
             self._show_reply(self._reply)
-        self.apply.setEnabled(bool(self._edited))
+        if self._applying and self._applying.done():
+            self._applying = None
+            self._edited.clear()  # the fields go back to showing what is in force
+        self.apply.setEnabled(bool(self._edited) and state.is_connected and not self._applying)
         data_beam, muted = self._switches()
         self.data_beam.setText("Data off" if data_beam else "Data on")
         self.mute.setText("Unmute" if muted else "Mute")
+        sending = bool(state.latest and state.latest.message)
         for key, field in self.fields.items():
-            if status is None or key in self._edited or (key in _NUMBERS and field.hasFocus()):
-                continue
-            field.blockSignals(True)
-            if key in _CHOICES:
-                now = state.setting(key, "")
-                names = [name[:20] for name in status.choices.get(key, [now])[:50]]
-                if names != [field.itemText(index) for index in range(field.count())]:
-                    field.clear()
-                    field.addItems(names)
-                if field.currentText() != now:
-                    field.setCurrentText(now)
-            elif field.value() != (value := state.setting(key, 0.0)):
-                field.setValue(value)
-            field.blockSignals(False)
+            # A message's promise is fixed before its first frame.
+            field.setEnabled(state.is_connected and (key.startswith("design.") or not sending))
+            if not field.isEnabled():
+                self._edited.discard(key)
+            if status and key not in self._edited and not (key in _NUMBERS and field.hasFocus()):
+                field.blockSignals(True)
+                self._show_setting(key, field, status.choices)
+                field.blockSignals(False)
+        self.fields[_ROBUST].setText("yes" if self.fields[_ROBUST].isChecked() else "no")
 
-    def shut_down(self) -> None:
-        self._sender.shutdown(wait=False, cancel_futures=True)
+    def _show_setting(self, key: str, field: Any, choices: dict[str, list[str]]) -> None:
+        if key in _CHOICES:
+            now = self._state.setting(key, "")
+            theme.offer(field, [name[:100] for name in choices.get(key, [now])[:50]])
+            if field.currentText() != now:
+                field.setCurrentText(now)
+        elif key == _ROBUST:
+            field.setChecked(self._state.setting(key, True))
+        elif field.value() != (value := self._state.setting(key, 0.0)):
+            field.setValue(value)
 
     def _switches(self) -> tuple[bool, bool]:
         status = self._state.status
@@ -126,23 +145,28 @@ class Controls(QWidget):
         self._edited.add(key)
 
     def _apply(self) -> None:
-        changes = {}
-        for key in self._edited:
-            field = self.fields[key]
-            value = field.currentText() if key in _CHOICES else field.value()
-            changes[key] = round(value) if key in _NUMBERS and not field.decimals() else value
-            field.clearFocus()
-        if changes:
+        changes = {key: self._value(key) for key in self._edited}
+        for key in changes:
+            self.fields[key].clearFocus()
+        if changes and not self._applying:
             self._send(Client.set, changes)
+            self._applying = self._reply
+
+    def _value(self, key: str) -> Any:
+        field = self.fields[key]
+        if key in _NUMBERS:
+            return field.value() if field.decimals() else round(field.value())
+        return field.currentText() if key in _CHOICES else field.isChecked()
 
     def _send(self, command: Callable[..., Any], *arguments: Any) -> None:
-        endpoint = self._endpoint()
+        """Each from a thread of its own: none waits behind another, and nor does the window."""
+        endpoint, sender = self._endpoint(), ThreadPoolExecutor(1)
         self.answer.setText("Sending…")
-        self._reply = self._sender.submit(lambda: command(Client(endpoint, self._keys), *arguments))
+        self._reply = sender.submit(lambda: command(Client(endpoint, self._keys), *arguments))
+        sender.shutdown(wait=False)
 
     def _show_reply(self, reply: Future[Any]) -> None:
         self._reply = None
-        self._edited.clear()  # the fields go back to showing what is in force
         try:
             reply.result()
         except (InputError, RunError) as error:

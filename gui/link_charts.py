@@ -1,25 +1,25 @@
 """The link, the radar, and the time that a cycle takes."""
 
-from itertools import islice
-
 import numpy as np
 
 from controller.files.pairs import from_pairs
 from controller.formatting import figure
-from controller.records.curves import beam_patterns
-from controller.records.cycle import BACKEND_STAGES, STAGES, TRANSMITTING, Cycle
-from gui.chart import Chart, pg, series
+from controller.records.curves import beam_patterns, subbands_of
+from controller.records.cycle import BACKEND_STAGES, STAGES, TRANSMITTING
+from controller.records.names import spoken
+from controller.records.wording import with_interval
+from gui.chart import Chart, TimeChart, pg, series
 from gui.state import State
-from gui.theme import BLUE, GREEN, ORANGE, QUIET, TEXT, wash
+from gui.theme import BLUE, GREEN, ORANGE, PINK, QUIET, TEXT, set_text, wash
+from gui.viewing import View
 
 _BEAMS = (BLUE, "■ radar beam"), (ORANGE, "■ data beam")
 
 
-def _recent(state: State, count: int) -> list[Cycle]:
-    """The newest first, and all under the settings now in force."""
-    return [
-        c for c in islice(reversed(state.cycles), count) if c.segment == state.cycles[-1].segment
-    ]
+def _may_be_leakage(state: State) -> bool:
+    """By most of the recent echoes."""
+    doubts = [cycle.radar.may_be_leakage for cycle in state.recent(25) if cycle.radar]
+    return 2 * sum(doubts) > len(doubts)
 
 
 class PatternChart(Chart):
@@ -34,7 +34,7 @@ class PatternChart(Chart):
         self.fix_range("y", -42, 2)
         self.plot.getAxis("bottom").setTickSpacing(30, 30)
 
-    def draw(self, state: State, warden: str) -> None:
+    def draw(self, state: State, view: View) -> None:
         spacing = state.setting("radar.spacing_wavelengths", 0.5)
         patterns = beam_patterns(state.latest, spacing) if state.latest else None
         angles, radar, comm, target_deg = patterns or ([], [], [], None)
@@ -42,12 +42,19 @@ class PatternChart(Chart):
         self.comm.setData(angles, comm)
         self.target.setVisible(patterns is not None)
         self.target.setValue(target_deg or 0)
-        where = (
-            "from the target (uncalibrated)"
-            if target_deg is None
-            else f"(target at {target_deg:.0f}°)"
-        )
-        self.x_label.setText(f"degrees {where if patterns else ''}")
+        latest = state.latest
+        subbands = subbands_of(latest) if latest else 1
+        auto = " (auto)" * (state.setting("design.subbands", "") == "auto")
+        bands = f", {subbands} subband{'s' * (subbands > 1)}{auto}" * bool(auto or subbands > 1)
+        self.title.setText(f"Beam patterns (dB){bands}")
+        if not (patterns and latest and latest.radar):
+            where = "degrees"
+        elif target_deg is None:
+            where = "degrees from the target (uncalibrated)"
+        else:
+            where = f"target at {with_interval(vars(latest.radar), 'angle_deg', 1, '°')}"
+        leaky = _may_be_leakage(state)
+        set_text(self.x_label, "degrees; the target may be leakage" if leaky else where, leaky)
 
 
 class PowerChart(Chart):
@@ -67,19 +74,22 @@ class PowerChart(Chart):
         )
         self.plot.addItem(self.bars)
         self.curve(TEXT).setData([-1, 2], [0, 0])
-        self.plot.getAxis("bottom").setTicks([[(0, "at Bob"), (1, "at Willie")]])
+        self._listener = ""
         self.fix_range("x", -0.55, 1.55)
 
-    def draw(self, state: State, warden: str) -> None:
+    def draw(self, state: State, view: View) -> None:
+        if self._listener != (listener := spoken(view.listener)):
+            self._listener = listener
+            self.plot.getAxis("bottom").setTicks([[(0, "at Bob"), (1, f"at {listener}")]])
         beams = state.latest.beams if state.latest else {}
-        levels = [beams.get(name) for name in ("bob", "willie")]
+        levels = [beams.get(name) for name in ("bob", view.listener)]
         levels_db = np.ravel([(at.radar_db, at.comm_db) if at else (-200, -200) for at in levels])
         self.bars.setOpts(height=np.clip(levels_db, self._FLOOR_DB, 150) - self._FLOOR_DB)
         self.fix_range(
             "y", self._FLOOR_DB, 10 * np.ceil(np.clip(levels_db.max(), 30, 150) / 10) + 4
         )
-        bob, willie = (f"{db:+.0f} dB" if db > -200 else "none" for db in levels_db[1::2])
-        self.x_label.setText(f"data: {bob} at Bob, {willie} at Willie")
+        bob, other = (f"{db:+.0f} dB" if db > -200 else "none" for db in levels_db[1::2])
+        self.x_label.setText(f"data: {bob} at Bob, {other} at {listener}")
 
 
 class ConstellationChart(Chart):
@@ -90,13 +100,13 @@ class ConstellationChart(Chart):
         self.plot.setAspectLocked(True)
         self.plot.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5), padding=0)
 
-    def draw(self, state: State, warden: str) -> None:
+    def draw(self, state: State, view: View) -> None:
         latest = state.latest
         if not (latest and latest.bob):
             self.points.setData([], [])
             self.x_label.setText("no data")
             return
-        alike = [c.bob for c in _recent(state, 6) if c.bob and c.qam_orders == latest.qam_orders]
+        alike = [c.bob for c in state.recent(6) if c.bob and c.qam_orders == latest.qam_orders]
         points = from_pairs(
             [point for bob in alike for point in bob.constellation[:96]] or [[0, 0]]
         )
@@ -113,27 +123,36 @@ class ConstellationChart(Chart):
         )
 
 
-class BitsChart(Chart):
-    """`part` and `key` name a figure of the cycle, which has a `_predicted` twin."""
+class BitsChart(TimeChart):
+    """`part` and `key` name a figure of the cycle, with `_predicted` and `_interfered` twins."""
 
     def __init__(self, name: str, part: str, key: str) -> None:
-        super().__init__(name, "cycle", (BLUE, "━ measured"), (ORANGE, "─ predicted"))
+        super().__init__(name)
         self._name, self._part, self._key = name, part, key
-        self.predicted, self.measured = self.curve(ORANGE), self.curve(BLUE, 2)
+        self.interfered, self.predicted = self.curve(PINK), self.curve(ORANGE)
+        self.measured = self.curve(BLUE, 2)
 
-    def draw(self, state: State, warden: str) -> None:
+    def draw(self, state: State, view: View) -> None:
         cycles = self.follow_cycles(state)
         parts = [getattr(c, self._part) if c.state == TRANSMITTING else None for c in state.cycles]
-        measured, predicted = (
+        measured, predicted, interfered = (
             series(getattr(part, key, None) for part in parts)
-            for key in (self._key, f"{self._key}_predicted")
+            for key in (self._key, f"{self._key}_predicted", f"{self._key}_interfered")
         )
+        if was_hit := bool(np.isfinite(interfered).any()):
+            interfered = np.where(np.isfinite(interfered), interfered, measured)
         self.measured.setData(cycles, measured)
         self.predicted.setData(cycles, predicted)
+        self.interfered.setData(*((cycles, interfered) if was_hit else ([], [])))
+        key = (BLUE, "━ measured"), (ORANGE, "─ predicted")
+        self.set_key(*key, *[(PINK, "─ with interference")] * was_hit)
         now = getattr(parts[-1], self._key, None) if parts else None
-        self.title.setText(f"{self._name}: {figure(now, unit=' bits')}")
-        both = np.r_[measured, predicted]
-        known = both[np.isfinite(both)] if np.isfinite(both).any() else np.ones(1)
+        hit = f", {interfered[-1]:.2f} interfered" if was_hit and now is not None else ""
+        self.title.setText(f"{self._name}: {figure(now, unit=' bits')}{hit}")
+        leaky = self._part == "radar" and _may_be_leakage(state)
+        set_text(self.x_label, "The echo may be leakage: calibrate" if leaky else "cycle", leaky)
+        every = np.r_[measured, predicted, interfered]
+        known = every[np.isfinite(every)] if np.isfinite(every).any() else np.ones(1)
         self.show_range("y", max(0.0, known.min() - 0.4), known.max() + 0.4)
 
 
@@ -156,9 +175,9 @@ class TimingChart(Chart):
         axis.setStyle(textFillLimits=[(0, 10)])
         self.fix_range("y", 0.4 - len(STAGES), 0.6)
 
-    def draw(self, state: State, warden: str) -> None:
+    def draw(self, state: State, view: View) -> None:
         times = [
-            [c.timing_ms.get(stage, 0) for stage in STAGES] for c in _recent(state, 25) if c.radios
+            [c.timing_ms.get(stage, 0) for stage in STAGES] for c in state.recent(25) if c.radios
         ]
         medians = np.clip(np.median(times or [[0] * len(STAGES)], axis=0), 0, 1e9)
         self.bars.setOpts(width=medians)

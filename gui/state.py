@@ -1,24 +1,33 @@
 """What the monitor knows of a run. It holds a fixed number of cycles, and no Qt."""
 
+import math
 import time
 from collections import defaultdict, deque
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
-from controller.formatting import figure
-from controller.records.curves import EnergyPool
-from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
-from controller.records.wording import with_interval
+from controller.records.curves import EnergyPool, pilots_xi, watchers
+from controller.records.cycle import Cycle, ListenerFigures, WardenFigures
+from controller.settings.model import MAX_LISTENERS
 from controller.telemetry.messages import Status
 
 T = TypeVar("T")
 CYCLES_KEPT = 400
 STALE_S = 2.0
+ALARM_S = 3.0  # a cycle is over long before an eye could see it
 
 
-class Verdict(NamedTuple):
-    kind: str  # covert, exposed, undecided, holding or stale
-    title: str
-    detail: str
+class Terms(NamedTuple):
+    """What the cycles of one segment are judged by."""
+
+    warden: str
+    limit: float  # 1 − ε
+
+
+class Alarm(NamedTuple):
+    cycle: Cycle
+    terms: Terms
+    at_s: float
 
 
 class State:
@@ -32,34 +41,96 @@ class State:
         self.run_id = run_id
         self.status: Status | None = None
         self.cycles: deque[Cycle] = deque(maxlen=CYCLES_KEPT)
-        self.limits: deque[float] = deque(maxlen=CYCLES_KEPT)  # 1 − ε in each of those cycles
-        self.pools: defaultdict[str, EnergyPool] = defaultdict(EnergyPool)
+        self._terms: dict[int, Terms] = {}
+        # By listener and warden.
+        self.pools: defaultdict[tuple[str, str], EnergyPool] = defaultdict(EnergyPool)
+        self._alarms: dict[str, Alarm] = {}
+        self._solving_at_s = -math.inf
         self.revision += 1
 
     def add_status(self, status: Status) -> None:
         self.revision += status != self.status
         self.status, self.status_at_s = status, time.monotonic()
+        self._terms[status.segment] = self._terms_now()
+        if len(self._terms) > 2 * CYCLES_KEPT:
+            del self._terms[next(iter(self._terms))]
+        if status.solving_s is not None:
+            self._solving_at_s = self.status_at_s
 
     def add_cycle(self, cycle: Cycle) -> None:
-        if self.cycles and cycle.segment != self.cycles[-1].segment:
-            self.pools.clear()  # trials under different settings are never pooled
-        for name in list(self.pools.keys() - cycle.running.keys()):
-            del self.pools[name]
-        for name in cycle.wardens.keys() & cycle.running.keys():
-            self.pools[name].add(cycle.wardens[name])
+        before = self.latest
         self.cycles.append(cycle)
-        known = self.status is not None and self.status.segment == cycle.segment
-        self.limits.append(1 - self.setting("covertness.epsilon", 0.1) if known else float("nan"))
-        self.cycle_at_s = time.monotonic()
+        self.cycle_at_s, self._solving_at_s = time.monotonic(), -math.inf
         self.revision += 1
+        if before and cycle.segment != before.segment:
+            self.pools.clear()  # trials under different settings are never pooled
+        seen = self.listeners(cycle)
+        known = {(name, warden) for name in seen for warden in seen[name].running}
+        for key in self.pools.keys() - known:
+            del self.pools[key]
+        for name, warden in known:
+            if trials := seen[name].wardens.get(warden):
+                self.pools[name, warden].add(trials)
+        alarm = Alarm(cycle, self.terms(cycle), self._now_s)
+        # The count also rises for a cycle whose message was lost.
+        if cycle.exposed or (before and (cycle.cycles_exposed or 0) > (before.cycles_exposed or 0)):
+            self._alarms["exposed"] = alarm
+        elif (lowest := self.lowest(cycle, alarm.terms.warden)) and lowest[0] < alarm.terms.limit:
+            self._alarms["doubt"] = alarm
+
+    def alarm(self, kind: str) -> Alarm | None:
+        """The last cycle that was `exposed`, or in `doubt`, if that was a moment ago."""
+        alarm = self._alarms.get(kind)
+        return alarm if alarm and self._now_s - alarm.at_s < ALARM_S else None
 
     def setting(self, key: str, default: T) -> T:
         """The default stands in for a value that is missing or of another type."""
-        table, name = key.split(".")
-        value: Any = self.status.settings.get(table, {}).get(name) if self.status else None
+        value: Any = self.status.settings if self.status else None
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
         if type(default) is float and type(value) is int and abs(value) < 1e9:
             value = float(value)
         return value if type(value) is type(default) else default
+
+    def terms(self, cycle: Cycle | None) -> Terms:
+        """The limit is NaN for a cycle whose settings never arrived."""
+        if cycle is None:
+            return self._terms_now()
+        return self._terms.get(cycle.segment) or Terms(self._terms_now().warden, math.nan)
+
+    def listeners(self, cycle: Cycle | None) -> dict[str, Cycle | ListenerFigures]:
+        """Willie first."""
+        return dict(islice(watchers(cycle).items(), 1 + MAX_LISTENERS)) if cycle else {}
+
+    def is_protected(self, listener: str) -> bool:
+        return self.setting(f"listeners.{listener}.protect", True)
+
+    def worst_listener(self, warden: str) -> str:
+        """Of those protected against, under the present settings."""
+        ranks = {}
+        for name, seen in self.listeners(self.latest).items():
+            if self.is_protected(name):
+                so_far = seen.running.get(warden, WardenFigures())
+                mean = 1.0 if so_far.xi_meter is None else so_far.xi_meter
+                ranks[name] = so_far.verdict != "exposed", so_far.verdict == "covert", mean
+        return min(ranks, key=ranks.__getitem__, default="willie")
+
+    def lowest(self, cycle: Cycle, warden: str) -> tuple[float, str] | None:
+        """One cycle's lowest ξ at a protected listener, and whose. Pilots stand in for no meter."""
+        found = []
+        for name, seen in self.listeners(cycle).items():
+            if not self.is_protected(name):
+                continue
+            if warden in seen.meter:
+                found.append((seen.meter[warden].xi, name))
+            elif warden in seen.wardens and cycle.data_elements is None:
+                found.append((pilots_xi(seen.wardens[warden]), name))
+        return min(found, default=None)
+
+    def recent(self, count: int) -> list[Cycle]:
+        """The newest first, and all under the settings now in force."""
+        newest = islice(reversed(self.cycles), count)
+        return [cycle for cycle in newest if cycle.segment == self.cycles[-1].segment]
 
     @property
     def latest(self) -> Cycle | None:
@@ -70,51 +141,32 @@ class State:
         return time.monotonic() - self.cycle_at_s
 
     @property
+    def has_ended(self) -> bool:
+        return self.status is not None and self.status.ended is not None
+
+    @property
     def is_connected(self) -> bool:
         fresh = time.monotonic() - self.status_at_s < STALE_S
-        return self.live and fresh and self.status is not None and not self.status.ended
+        return self.live and fresh and self.status is not None and not self.has_ended
+
+    @property
+    def is_solving(self) -> bool:
+        """Still so in the moment between the design's end and its cycle."""
+        at_work = time.monotonic() - self._solving_at_s < STALE_S
+        return self.is_connected and at_work and (self.age_s > STALE_S or not self.cycles)
 
     @property
     def is_stale(self) -> bool:
-        """A slow solver's cycles are not stale while they keep their pace and the heart beats."""
+        """Slow cycles are not stale while they keep their pace and the heart beats."""
         pace_s = self.cycles[-1].time_s - self.cycles[-2].time_s if len(self.cycles) > 1 else 0
         patience_s = max(STALE_S, 3 * pace_s) if self.is_connected else STALE_S
-        ended = self.status is not None and self.status.ended is not None
-        return self.live and (ended or self.age_s > patience_s)
+        return self.live and (self.has_ended or self.age_s > patience_s)
 
-    def verdict(self) -> Verdict:
-        if not (cycle := self.latest) or not self.status:
-            if self.status and self.status.ended:
-                return Verdict("stale", "RUN ENDED", self.status.ended)
-            return Verdict("stale", "WAITING", "No data yet. Start `covertbeam run`.")
-        now = self._verdict_of(cycle)
-        if not self.is_stale:
-            return now
-        if self.status.ended:
-            return Verdict(
-                "stale", "RUN ENDED", f"{self.status.ended}. Last: {now.title}\n{now.detail}"
-            )
-        return Verdict(
-            "stale", "STALE", f"No data for {self.age_s:.0f} s. Last: {now.title}\n{now.detail}"
-        )
+    @property
+    def _now_s(self) -> float:
+        """A finished run keeps its own time."""
+        return time.monotonic() if self.live else self.cycles[-1].time_s
 
-    def _verdict_of(self, cycle: Cycle) -> Verdict:
-        if cycle.state != TRANSMITTING:
-            return Verdict("holding", cycle.state.upper()[:20], f"No data is sent: {cycle.reason}")
-        warden = self.setting("covertness.warden", "energy")
-        willie = cycle.running.get(warden, WardenFigures())
-        detail = (
-            f"ξ = {with_interval(vars(willie), 'xi', 3)} for the {warden} Willie; "
-            f"covert is ≥ {1 - self.setting('covertness.epsilon', 0.1):g}"
-        )
-        rate = figure(cycle.bob.rate_bits if cycle.bob else None)
-        others = [
-            f"{name} Willie: ξ = {figure(w.xi, 2)}"
-            for name, w in cycle.running.items()
-            if name != warden
-        ]
-        trials = f"{willie.trials_h0 + willie.trials_h1:,} trials"
-        detail += "\n" + "  ·  ".join([f"Bob: {rate} bits", trials, *others])
-        if willie.verdict in ("covert", "exposed"):
-            return Verdict(willie.verdict, willie.verdict.upper(), detail)
-        return Verdict("undecided", "TOO FEW TRIALS YET", detail)
+    def _terms_now(self) -> Terms:
+        epsilon = self.setting("covertness.epsilon", 0.1)
+        return Terms(self.setting("covertness.warden", "energy"), 1 - epsilon)

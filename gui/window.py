@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import (
-    QComboBox,
     QFileDialog,
-    QFrame,
     QGridLayout,
     QHBoxLayout,
     QMessageBox,
@@ -23,37 +21,20 @@ from PyQt5.QtWidgets import (
 from controller.errors import InputError
 from controller.records.columns import write_cycles_csv
 from gui import theme
+from gui.banner import Banner
+from gui.chart import Chart
 from gui.controls import Controls
 from gui.feed import Feed
 from gui.health import HealthTable
 from gui.link_charts import BitsChart, ConstellationChart, PatternChart, PowerChart, TimingChart
+from gui.message_charts import MessageXiChart, ProgressChart
 from gui.playback import Playback
-from gui.state import State, Verdict
+from gui.state import State
+from gui.verdict import GAP
+from gui.viewing import View, Viewing
 from gui.willie_charts import EnergyChart, RocChart, XiChart
 
 FRAME_MS = 25
-
-
-class Banner(QFrame):
-    def __init__(self) -> None:
-        super().__init__()
-        self.kind = ""
-        self.word, self.detail = theme.label(role="verdict"), theme.label(role="detail")
-        self.detail.setWordWrap(True)
-        self.detail.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Ignored)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(20, 8, 12, 8)
-        row.setSpacing(28)
-        row.addWidget(self.word)
-        row.addWidget(self.detail, 1)
-
-    def draw(self, verdict: Verdict) -> None:
-        sign, colour = theme.VERDICTS[verdict.kind]
-        if verdict.kind != self.kind:
-            self.kind = verdict.kind
-            self.setStyleSheet(f"Banner {{ background: {colour}; border-radius: 6px; }}")
-        self.word.setText(f"{sign} {verdict.title}")
-        self.detail.setText(verdict.detail[:400])
 
 
 class Window(QWidget):
@@ -66,20 +47,22 @@ class Window(QWidget):
         self.playback = Playback(source, self.state) if isinstance(source, Path) else None
         super().__init__()
         self._source = str(source)
-        self._drawn: tuple[int, str] | None = None
+        self._drawn: tuple[int, View] | None = None
         self._text_px = self.frames = 0
         self.setMinimumSize(1100, 640)
         self.setWindowTitle(f"covertbeam: {source}")
         self.banner, self.health = Banner(), HealthTable()
         self.controls = Controls(self.state, self._source, keys)
-        self.charts = [
+        self.charts: list[Chart] = [
             *(EnergyChart(), RocChart(), XiChart()),
             *(PatternChart(), PowerChart(), ConstellationChart()),
             BitsChart("Bob's rate", "bob", "rate_bits"),
             BitsChart("Radar MI", "radar", "mi_bits"),
             TimingChart(),
         ]
-        self.warden = QComboBox()
+        # While a message is sent, these take the places of the ROC and the timing.
+        self.message_charts: dict[int, Chart] = {1: MessageXiChart(), 8: ProgressChart()}
+        self.viewing = Viewing()
         self.footer = theme.label(role="quiet")
         self.footer.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -96,15 +79,16 @@ class Window(QWidget):
             self.feed.read()
         elif self.playback and state.latest and state.latest.cycle != self.slider.value():
             self.playback.seek(self.slider.value())
-        self._offer_wardens()
-        if (now := (state.revision, self.warden.currentText() or "energy")) != self._drawn:
-            self._drawn, self.frames = now, self.frames + 1
-            with np.errstate(all="ignore"):
-                for chart in self.charts:
-                    chart.draw(state, now[1])
-            self.health.draw(state)
-        self.banner.draw(state.verdict())
+        self.banner.draw(state)  # first, so that no fault in a plot can leave it standing
         self.controls.draw()
+        view = self.viewing.view(state)
+        if (state.revision, view) != self._drawn:
+            self._drawn, self.frames = (state.revision, view), self.frames + 1
+            with np.errstate(all="ignore"):
+                for chart in self._choose_charts():
+                    chart.draw(state, view)
+            self.health.draw(state)
+            self._size_side()
         self.footer.setText(self._describe_source())
 
     def export_png(self, path: Path) -> None:
@@ -122,37 +106,37 @@ class Window(QWidget):
         if text_px != self._text_px:
             self._text_px = text_px
             self.setStyleSheet(theme.style_sheet(text_px))
-            self._side.setFixedWidth(21 * text_px)
-            self.banner.setFixedHeight(round(6.2 * text_px))
-            for chart in self.charts:
+            self._size_side()
+            self.banner.set_text_size(text_px)
+            for chart in (*self.charts, *self.message_charts.values()):
                 chart.set_text_size(text_px)
 
     def closeEvent(self, event: Any) -> None:
         self._timer.stop()
-        self.controls.shut_down()
         if self.feed:
             self.feed.close()
 
     def _lay_out(self) -> None:
         grid = QGridLayout()
         grid.setHorizontalSpacing(14)
-        for place, chart in enumerate(self.charts):
+        for place, chart in (*enumerate(self.charts), *self.message_charts.items()):
             grid.addWidget(chart, *divmod(place, 3))
+        for line in range(3):
+            grid.setColumnStretch(line, 1)
+            grid.setRowStretch(line, 1)
         self._side = QWidget()
         side = QVBoxLayout(self._side)
         side.setContentsMargins(8, 0, 0, 0)
         side.addWidget(self.health)
-        side.addWidget(self.controls)
-        side.addStretch()
-        viewing, saving = QHBoxLayout(), QHBoxLayout()
-        viewing.addWidget(theme.label("Willie in the plots"))
-        viewing.addWidget(self.warden, 1)
+        side.addWidget(self.controls, 1)
+        side.addWidget(self.viewing)
+        side.setSpacing(3)
+        saving = QHBoxLayout()
         for kind, export in (("PNG", self.export_png), ("CSV", self.export_csv)):
             saving.addWidget(button := QPushButton(f"Save {kind}…"))
             button.clicked.connect(
                 lambda _, kind=kind, export=export: self._ask_and_save(kind, export)
             )
-        side.addLayout(viewing)
         side.addLayout(saving)
         middle = QHBoxLayout()
         middle.addLayout(grid, 1)
@@ -166,24 +150,27 @@ class Window(QWidget):
             page.addWidget(self.slider)
         page.addWidget(self.footer)
 
-    def _offer_wardens(self) -> None:
-        names = (
-            list(self.state.latest.running)[:20] if self.state.latest and self.state.status else []
-        )
-        if names and names != [self.warden.itemText(n) for n in range(self.warden.count())]:
-            self.warden.clear()
-            self.warden.addItems(names)
-            self.warden.setCurrentText(self.state.setting("covertness.warden", ""))
+    def _choose_charts(self) -> list[Chart]:
+        sending = bool(self.state.latest and self.state.latest.message)
+        for place, chart in self.message_charts.items():
+            chart.setHidden(not sending)
+            self.charts[place].setHidden(sending)
+        return [c for c in (*self.charts, *self.message_charts.values()) if not c.isHidden()]
+
+    def _size_side(self) -> None:
+        self._side.setFixedWidth((31 if self.health.has_listeners else 21) * self._text_px)
 
     def _describe_source(self) -> str:
         state, latest = self.state, self.state.latest
-        parts = [self._source, f"back end {state.setting('radio.backend', 'unknown')}"]
+        parts = [f"back end {state.setting('radio.backend', 'unknown')}"]
         parts += [f"cycle {latest.cycle} at {latest.time_s:.1f} s"] if latest else []
         if state.live:
             parts += [f"data {state.age_s:.1f} s old"] if latest else []
             parts += [f"messages missed {state.missed}", f"malformed {state.dropped}"]
             parts += [f"malformed commands {state.status.commands_dropped}"] if state.status else []
-        return "  ·  ".join(parts)
+        rest, metrics = GAP + GAP.join(parts), self.footer.fontMetrics()
+        room = self.footer.width() - metrics.horizontalAdvance(rest)
+        return metrics.elidedText(self._source, Qt.TextElideMode.ElideMiddle, room) + rest
 
     def _ask_and_save(self, kind: str, export: Callable[[Path], None]) -> None:
         suffix = kind.lower()

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from controller.records.cycle import Cycle, ListenerFigures
 _BINS = 48
 _THEORY_CYCLES = 24
 PATTERN_FLOOR_DB = -50.0
+# The monitor asks for the same cycles in every frame.
+_detection_error = lru_cache(4096)(theory.detection_error)
 
 
 class Histograms(NamedTuple):
@@ -89,7 +92,7 @@ def watchers(cycle: Cycle) -> dict[str, Cycle | ListenerFigures]:
 
 def pilots_xi(trials: Trials) -> float:
     """What a frame's pilots predict at the best threshold, whichever one a stored run used."""
-    return theory.detection_error(trials.excess_predicted, trials.samples)
+    return _detection_error(trials.excess_predicted, trials.samples)
 
 
 def subbands_of(cycle: Cycle) -> int:

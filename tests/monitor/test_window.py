@@ -6,12 +6,15 @@ import os
 import subprocess
 import sys
 from contextlib import closing
+from itertools import islice
 
 import psutil
 import pytest
 import zmq
 
-from tests.runs import lines_of, record, running, settings_with, started, summary_of, wait_until
+from controller.records.reader import RunReader
+from tests.monitor.shown import message, status_of
+from tests.runs import lines_of, running, started, summary_of, wait_until
 from tests.support import COMMAND, assert_refused, require
 
 Qt = require("PyQt5.QtCore").Qt
@@ -20,7 +23,9 @@ PATIENCE_MS = 60000
 
 
 @pytest.fixture
-def open_window(qtbot):
+def open_window(qtbot, monkeypatch):
+    monkeypatch.setattr("gui.state.ALARM_S", 0.2)
+
     def make(source):
         qtbot.addWidget(window := Window(source))
         window.resize(1366, 768)
@@ -35,19 +40,9 @@ def open_window(qtbot):
     return make
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    def switch(cycle, steering):
-        if cycle.cycle == 59:
-            steering.obey({"command": "set", "settings": {"design.method": "unprotected"}})
-
-    folder = tmp_path_factory.mktemp("finished")
-    return record(folder, settings_with(run__cycles=66, run__seed=1), each=switch)
-
-
 def apply(window, key, value):
     field = window.controls.fields[key]
-    (field.setCurrentText if isinstance(value, str) else field.setValue)(value)
+    getattr(field, {str: "setCurrentText", bool: "setChecked"}.get(type(value), "setValue"))(value)
     window.until(window.controls.apply.isEnabled)
     window.click(window.controls.apply)
     window.until(lambda: "Sending" not in window.controls.answer.text())
@@ -64,9 +59,13 @@ def test_the_controls_steer_a_run_and_unprotected_turns_the_verdict(open_window,
 
         apply(window, "design.method", "unprotected")
         window.says("EXPOSED")
-        counted = window.state.pools["energy"].histograms().counted
+        counted = window.state.pools["willie", "energy"].histograms().counted
         assert counted[0] @ counted[1] == 0, "covert trials are still in the histogram"
         apply(window, "covertness.samples", 64)
+        apply(window, "covertness.criterion", "kl01")
+        apply(window, "covertness.robust", False)
+        apply(window, "covertness.warden", "informed")
+        window.until(lambda: all("informed" in c.title.text() for c in window.charts[:3]))
         window.click(window.controls.data_beam)
         window.says("HOLDING")
         assert "switched off" in window.banner.detail.text()
@@ -76,10 +75,15 @@ def test_the_controls_steer_a_run_and_unprotected_turns_the_verdict(open_window,
         window.says("RUN ENDED")
         assert run.wait(30) == 0
     assert not window.controls.isEnabled()
-    assert [s["changes"] for s in summary_of(tmp_path)["segments"]][1:] == [
-        {"design.method": "unprotected"},
-        {"covertness.samples": 64},
+    summary = summary_of(tmp_path)
+    assert [change for s in summary["segments"] for change in s["changes"].items()] == [
+        ("design.method", "unprotected"),
+        ("covertness.samples", 64),
+        ("covertness.criterion", "kl01"),
+        ("covertness.robust", False),
+        ("covertness.warden", "informed"),
     ]
+    assert window.banner.count.text() == f"{summary['cycles_exposed']} cycles\nexposed"
 
 
 def test_it_starts_first_outlives_a_run_and_follows_the_next(open_window, tmp_path_factory):
@@ -94,7 +98,7 @@ def test_it_starts_first_outlives_a_run_and_follows_the_next(open_window, tmp_pa
     with running(folder / "b", "--set=design.min_mi_bits=20", ports=ports):
         window.until(lambda: "cannot be met" in window.banner.detail.text())
     assert window.state.run_id != first
-    assert window.state.pools["energy"].histograms() is None
+    assert window.state.pools["willie", "energy"].histograms() is None
 
 
 def test_bad_messages_are_counted_and_gaps_are_seen(open_window, finished):
@@ -129,19 +133,84 @@ def test_bad_messages_are_counted_and_gaps_are_seen(open_window, finished):
 
 def test_a_finished_run_has_a_slider_and_exports(open_window, finished, tmp_path):
     window = open_window(finished)
+    xi = window.charts[2]
+    assert list(xi.changes.getData()[0]) == [59.5, 59.5]
+    assert xi.x_label.text().endswith("method = unprotected")
+    assert set(xi.exposed.getData()[0]) == set(range(60, 66))
+    assert xi.plot.viewRange()[1][0] < lines_of(finished)[65]["meter"]["energy"]["xi"] < 0.1
     for cycle, word in ((65, "EXPOSED"), (59, "COVERT"), (6, "TOO FEW TRIALS"), (2, "HOLDING")):
         window.slider.setValue(cycle)
         window.says(word)
     window.slider.setValue(59)
     window.says("COVERT")
     assert window.controls.fields["design.method"].currentText() == "optimal"
-    window.warden.setCurrentText("informed")
+    window.viewing.warden.setCurrentText("informed")
     window.until(lambda: "informed" in window.charts[2].title.text())
     shown = window.charts[2].measured.getData()[1][-1]
-    assert shown == lines_of(finished)[59]["running"]["informed"]["xi"]
+    assert shown == lines_of(finished)[59]["meter"]["informed"]["xi"]
     window.export_png(tmp_path / "a.png"), window.export_csv(tmp_path / "a.csv")
     assert (tmp_path / "a.png").stat().st_size > 50000
     assert len(list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))) == 66
+
+
+def test_mute_does_not_wait_behind_an_unanswered_command(open_window, finished):
+    with zmq.Context() as context, closing(context.socket(zmq.ROUTER)) as deaf:
+        deaf.linger = 0
+        deaf.bind("tcp://127.0.0.1:*")
+        window = open_window(f"ipc://{finished}/none")
+        window.state.add_status(status_of(finished, control=deaf.last_endpoint.decode()))
+        window.refresh()
+        window.controls.fields["covertness.epsilon"].setValue(0.2)
+        window.refresh()
+        window.click(window.controls.apply)
+        window.until(lambda: deaf.poll(0))
+        window.state.status_at_s -= 60  # nor for a heart that has stopped
+        window.refresh()
+        window.click(window.controls.mute)
+        requests = [deaf.poll(2000) and deaf.recv_multipart() for _ in range(2)]
+        assert [r and json.loads(r[-1])["command"] for r in requests] == ["set", "mute"]
+        for request in requests:
+            deaf.send_multipart([*request[:-1], b'{"ok": true}'])
+        window.until(lambda: window.controls.answer.text() == "Accepted.")
+
+
+def test_four_listeners_and_a_busy_room_fit_a_small_screen(open_window, crowded):
+    window = open_window(f"ipc://{crowded}/none")
+    window.resize(1366, 700)
+    window.state.add_status(status_of(crowded))
+    for cycle in RunReader(crowded).cycles():
+        cycle.radios["bob"].overflow, cycle.radios["eve"].sync = True, "jammed"
+        cycle.radar.may_be_leakage = True
+        window.state.add_cycle(cycle)
+    window.viewing.view(window.state)
+    window.viewing.listener.setCurrentText("eve")
+    window.until(lambda: "energy eve" in window.charts[0].title.text())
+    assert window.layout().minimumSize().height() <= 700
+    assert window.layout().minimumSize().width() <= 1366
+    cells = {name: [cell.text() for cell in row] for name, row in window.health.cells.items()}
+    assert list(cells)[3:] == list(cycle.listeners)
+    assert [text for row in cells.values() for text in row if text.isupper()] == ["JAMMED"]
+    assert 2 < int(cells["bob"][5]) < 30
+    assert int(cells["bob"][6]) == pytest.approx(20, abs=2)
+    xi, patterns, rate, mi = (window.charts[place] for place in (2, 3, 6, 7))
+    assert xi.measured.getData()[1][-1] == cycle.listeners["eve"].meter["energy"].xi
+    assert rate.interfered.getData()[1][-1] == cycle.bob.rate_bits_interfered
+    assert "2 subbands" in patterns.title.text()
+    assert "may be leakage" in mi.x_label.text()
+
+
+def test_a_message_shows_its_progress_and_fixes_the_promise(open_window, finished):
+    window = open_window(f"ipc://{finished}/none")
+    window.state.add_status(status_of(finished, control="ipc://none"))
+    for cycle in islice(RunReader(finished).cycles(), 30):
+        window.state.add_cycle(cycle.model_copy(update={"message": message(cycle.cycle)}))
+    window.refresh()
+    xi, progress = window.message_charts.values()
+    assert xi.isVisible() and progress.isVisible()
+    assert xi.measured.getData()[1][-1] == message(29).xi
+    assert progress.delivered.getData()[1][-1] == pytest.approx(29)
+    enabled = {key for key, field in window.controls.fields.items() if field.isEnabled()}
+    assert {key.split(".")[0] for key in enabled} == {"design"}
 
 
 def test_screenshots_need_no_display_and_a_killed_monitor_leaves_the_run_alone(finished, tmp_path):

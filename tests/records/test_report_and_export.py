@@ -12,7 +12,9 @@ from scipy.io import loadmat
 from controller import InputError, load_run
 from controller.records.curves import beam_patterns
 from controller.records.reader import RunReader
-from controller.report.plots import patterns_figure, run_figure
+from controller.report.history import History
+from controller.report.plots import patterns_figure, plots, run_figure
+from tests.monitor.shown import message
 from tests.runs import lines_of, record, settings_with, summary_of
 from tests.support import assert_refused, covertbeam
 
@@ -50,6 +52,46 @@ def test_a_run_that_never_sent_data_reports_why(tmp_path):
     )
     assert np.isnan(load_run(tmp_path)["bob_rate_bits"]).all()
     assert "min_mi_bits" in run_figure(RunReader(tmp_path)).get_suptitle()
+
+
+def rewritten(run, folder, lines):
+    shutil.copytree(run, folder)
+    (folder / "cycles.jsonl").write_text("".join(f"{json.dumps(line)}\n" for line in lines))
+    return RunReader(folder)
+
+
+def test_a_long_run_does_not_average_one_exposed_cycle_away(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.report.history._POINTS", 2)
+    lines = lines_of(run)
+    for line in lines[1:]:
+        xi = 0.4 if line["cycle"] == 8 else 0.99
+        line["meter"]["energy"] |= {"xi": xi, "xi_low": xi, "xi_high": xi}
+        line["wardens"]["energy"]["excess_predicted"], line["running"], line["truth"] = 0, {}, None
+    panel = run_figure(rewritten(run, tmp_path / "run", lines)).axes[0]
+    np.testing.assert_array_equal(drawn(panel)["meter"], [0.99, 0.4])
+    np.testing.assert_array_equal(drawn(panel)["exposed"], [np.nan, 0.4])
+    assert 0.3 < panel.get_ylim()[0] < 0.4
+
+
+def test_the_plots_follow_the_verdicts_warden_without_his_plug_in(run, tmp_path):
+    lines = json.loads(json.dumps(lines_of(run)).replace('"informed"', '"mine$"'))
+    lines[6]["changes"] = {"covertness.warden": "mine$"}
+    for line in lines[6:]:
+        line["segment"], line["meter"]["mine$"]["xi"] = 1, 0.25
+    reader = rewritten(run, tmp_path / "run", lines)
+    summary = reader.summary()
+    captions, figures = zip(*plots(History(reader.cycles(), summary), summary, 0.5), strict=True)
+    expected = [line["meter"]["energy"]["xi"] for line in lines[1:6]] + [0.25] * 6
+    np.testing.assert_array_equal(drawn(figures[0].axes[0])["meter"][1:], expected)
+    assert captions[1].startswith("The mine$ Willie's")
+    assert captions[2].endswith("no part of the verdict.")
+
+
+def test_a_message_leads_the_figure(run, tmp_path):
+    lines = [line | {"message": message(5 * line["cycle"]).model_dump()} for line in lines_of(run)]
+    xi, progress, left = map(drawn, run_figure(rewritten(run, tmp_path / "run", lines)).axes[:3])
+    assert xi["meter"][-1] == message(55).xi
+    assert [curve[-1] for curve in (*progress.values(), *left.values())] == [0.55, 0.275, 450]
 
 
 def test_arrays_csv_and_mat_hold_the_record(run, tmp_path):
