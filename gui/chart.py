@@ -1,7 +1,6 @@
 """One plot with a title and a key above it, where they never hide the data."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyqtgraph as pg
 
 from controller.records.summary import setting_changes
 from gui import theme
+from gui.columns import Columns
 from gui.state import State
 from gui.viewing import View
 
@@ -116,27 +116,29 @@ class TimeChart(Chart):
         self.changes = pg.PlotCurveItem(pen=theme.pen(theme.QUIET), connect="pairs")
         self.plot.addItem(self.changes)
         self.last_change = ""
+        self._numbers, self._limits = Columns(2), Columns(1)
 
     def follow_cycles(self, state: State) -> np.ndarray:
         """The cycles' numbers. The time axis moves in steps."""
-        numbers = np.array([cycle.cycle for cycle in state.cycles], float)
+        numbers, segments = self._numbers.of(state, lambda cycle: (cycle.cycle, cycle.segment))
         if len(numbers):
             self.fix_range("x", numbers[0] // 50 * 50, numbers[-1] // 50 * 50 + 50)
-        changed = [now for before, now in pairwise(state.cycles) if now.segment != before.segment]
+        changed = [state.cycles[int(index) + 1] for index in np.flatnonzero(np.diff(segments))]
         places = np.repeat([cycle.cycle - 0.5 for cycle in changed], 2)
         self.changes.setData(places, np.tile([-10.0, 200.0], len(changed)))
         changes = setting_changes(changed[-1].changes) if changed else {}
         self.last_change = ", ".join(f"{k.split('.')[-1]} = {v}" for k, v in changes.items())
         return numbers
 
+    def limits(self, state: State) -> np.ndarray:
+        """1 − ε in each cycle. The settings may arrive after the first cycles."""
+        now = state.terms(state.latest)
+        return self._limits.of(state, lambda cycle: [state.terms(cycle).limit], now)[0]
+
     def hold_xi(self, values: np.ndarray) -> None:
-        """An axis from under the lowest of them to over 1."""
+        """An axis that holds them all, and 1. A counted ξ may pass 1 by chance."""
         lowest = max(0.0, float(np.nanmin(values, initial=0.99)))
         step = 0.05 if lowest < 0.96 else 0.01
         low = step * math.floor(lowest / step - 0.4)
-        self.fix_range("y", low - 0.05 * (1 - low), 1 + 0.16 * (1 - low))
-
-
-def series(values: Any) -> np.ndarray:
-    """None becomes a gap."""
-    return np.array(list(values), float)
+        high = step * math.ceil(min(1.2, float(np.nanmax(values, initial=1.0))) / step - 1e-9)
+        self.fix_range("y", low - 0.08 * (high - low), high + 0.12 * (high - low))

@@ -5,10 +5,11 @@ import numpy as np
 from controller.files.pairs import from_pairs
 from controller.formatting import figure
 from controller.records.curves import beam_patterns, subbands_of
-from controller.records.cycle import BACKEND_STAGES, STAGES, TRANSMITTING
+from controller.records.cycle import BACKEND_STAGES, STAGES, TRANSMITTING, Cycle
 from controller.records.names import spoken
 from controller.records.wording import with_interval
-from gui.chart import Chart, TimeChart, pg, series
+from gui.chart import Chart, TimeChart, pg
+from gui.columns import Columns
 from gui.state import State
 from gui.theme import BLUE, GREEN, ORANGE, PINK, QUIET, TEXT, set_text, wash
 from gui.viewing import View
@@ -130,15 +131,11 @@ class BitsChart(TimeChart):
         super().__init__(name)
         self._name, self._part, self._key = name, part, key
         self.interfered, self.predicted = self.curve(PINK), self.curve(ORANGE)
-        self.measured = self.curve(BLUE, 2)
+        self.measured, self._columns = self.curve(BLUE, 2), Columns(3)
 
     def draw(self, state: State, view: View) -> None:
         cycles = self.follow_cycles(state)
-        parts = [getattr(c, self._part) if c.state == TRANSMITTING else None for c in state.cycles]
-        measured, predicted, interfered = (
-            series(getattr(part, key, None) for part in parts)
-            for key in (self._key, f"{self._key}_predicted", f"{self._key}_interfered")
-        )
+        measured, predicted, interfered = self._columns.of(state, self._read)
         if was_hit := bool(np.isfinite(interfered).any()):
             interfered = np.where(np.isfinite(interfered), interfered, measured)
         self.measured.setData(cycles, measured)
@@ -146,7 +143,7 @@ class BitsChart(TimeChart):
         self.interfered.setData(*((cycles, interfered) if was_hit else ([], [])))
         key = (BLUE, "━ measured"), (ORANGE, "─ predicted")
         self.set_key(*key, *[(PINK, "─ with interference")] * was_hit)
-        now = getattr(parts[-1], self._key, None) if parts else None
+        now = measured[-1] if len(measured) and np.isfinite(measured[-1]) else None
         hit = f", {interfered[-1]:.2f} interfered" if was_hit and now is not None else ""
         self.title.setText(f"{self._name}: {figure(now, unit=' bits')}{hit}")
         leaky = self._part == "radar" and _may_be_leakage(state)
@@ -154,6 +151,10 @@ class BitsChart(TimeChart):
         every = np.r_[measured, predicted, interfered]
         known = every[np.isfinite(every)] if np.isfinite(every).any() else np.ones(1)
         self.show_range("y", max(0.0, known.min() - 0.4), known.max() + 0.4)
+
+    def _read(self, cycle: Cycle) -> list[float | None]:
+        part = getattr(cycle, self._part) if cycle.state == TRANSMITTING else None
+        return [getattr(part, self._key + twin, None) for twin in ("", "_predicted", "_interfered")]
 
 
 class TimingChart(Chart):

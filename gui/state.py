@@ -33,7 +33,7 @@ class Alarm(NamedTuple):
 class State:
     def __init__(self, live: bool = True) -> None:
         self.live = live
-        self.missed = self.dropped = self.revision = 0
+        self.missed = self.dropped = self.revision = self.added = 0
         self.status_at_s = self.cycle_at_s = time.monotonic()
         self.start_run("")
 
@@ -60,6 +60,7 @@ class State:
     def add_cycle(self, cycle: Cycle) -> None:
         before = self.latest
         self.cycles.append(cycle)
+        self.added += 1
         self.cycle_at_s, self._solving_at_s = time.monotonic(), -math.inf
         self.revision += 1
         if before and cycle.segment != before.segment:

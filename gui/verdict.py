@@ -8,8 +8,7 @@ from controller.records.curves import pilots_xi
 from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
 from controller.records.message import MessageFigures
 from controller.records.names import spoken
-from controller.records.wording import _dead_link as dead_link
-from controller.records.wording import verdict_word, with_interval
+from controller.records.wording import dead_link, verdict_word, with_interval
 from gui.state import CYCLES_KEPT, Alarm, State, Terms
 
 GAP = "  ·  "

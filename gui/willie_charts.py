@@ -1,10 +1,14 @@
 """What Willie, or another listener, sees."""
 
+from collections import defaultdict
+from functools import partial
+
 import numpy as np
 
 from controller.records.curves import pilots_xi
 from controller.records.cycle import TRANSMITTING, Cycle
-from gui.chart import Chart, TimeChart, pg, series
+from gui.chart import Chart, TimeChart, pg
+from gui.columns import Columns
 from gui.state import State
 from gui.theme import BLUE, GREEN, ORANGE, QUIET, RED, TEXT, pen, wash
 from gui.viewing import View
@@ -69,14 +73,15 @@ class XiChart(TimeChart):
         # From each exposed cycle's ξ up to 1 − ε, so that a lone one shows between held cycles.
         self.exposed = pg.PlotCurveItem(pen=pen(RED, 2), connect="pairs")
         self.plot.addItem(self.exposed)
+        self._exposures = Columns(1)
+        self._by_place: defaultdict[int, Columns] = defaultdict(lambda: Columns(5))
 
     def draw(self, state: State, view: View) -> None:
         self.title.setText(f"Each cycle's error ξ, {view.who}")
         cycles = self.follow_cycles(state)
         self.x_label.setText(f"│ {self.last_change}"[:200] if self.last_change else "cycle")
-        rows = series(_figures(cycle, view) for cycle in state.cycles)
-        xi, low, high, predicted, counted = rows.reshape(-1, 5).T
-        limits = series(state.terms(cycle).limit for cycle in state.cycles)
+        xi, low, high, predicted, counted = self._read(state, view, 0)
+        limits = self.limits(state)
         self.band.set(cycles, low, high)
         for curve, values in zip(
             (self.measured, self.predicted, self.counted, self.limit),
@@ -84,41 +89,52 @@ class XiChart(TimeChart):
             strict=True,
         ):
             curve.setData(cycles, values)
-        others, exposed = self._draw_others(state, view, cycles), self._draw_exposed(state)
+        others = self._draw_others(state, view, cycles)
+        exposed = self._draw_exposed(state, cycles, limits)
         self.hold_xi(np.r_[low, predicted, counted[-1:], limits, others, exposed])
+        has_others = len(state.listeners(state.latest)) > 1
         self.set_key(
             (BLUE, "━ meter"),
             (ORANGE, "─ predicted"),
             (TEXT, "─ trials"),
             (GREEN, "━ 1 − ε"),
-            *[(RED, "┃ exposed")] if len(exposed) else [(QUIET, "─ others")] * bool(len(others)),
+            *[(RED, "┃ exposed")] if len(exposed) else [(QUIET, "─ others")] * has_others,
         )
 
     def _draw_others(self, state: State, view: View, cycles: np.ndarray) -> np.ndarray:
-        """One curve for them all, broken between one listener and the next."""
+        """One curve for them all, broken between them. Returns what the axis must hold.
+
+        A witness who sees everything would squeeze the rest flat, so he may leave the plot.
+        """
         views = [View(n, view.warden) for n in state.listeners(state.latest) if n != view.listener]
-        xi = series([*(_figures(c, other)[0] for c in state.cycles), None] for other in views)
+        xi = np.full((len(views), len(cycles) + 1), np.nan)
+        for place, other in enumerate(views):
+            xi[place, :-1] = self._read(state, other, 1 + place)[0]
         self.others.setData(np.tile(np.r_[cycles, 0], len(views)), xi.ravel())
-        return xi.ravel()
+        return xi[np.array([state.is_protected(other.listener) for other in views], bool)].ravel()
 
-    def _draw_exposed(self, state: State) -> np.ndarray:
+    def _draw_exposed(self, state: State, cycles: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """By the verdict of the time, whoever is in the plots."""
-        ends = []
-        for cycle in state.cycles:
-            if cycle.exposed:
-                warden, limit = state.terms(cycle)
-                if lowest := state.lowest(cycle, warden):
-                    ends += [(cycle.cycle, lowest[0]), (cycle.cycle, limit if limit > 0 else 1)]
-        x, xi = series(ends).reshape(-1, 2).T
-        self.exposed.setData(x, xi)
-        return xi
+
+        def read(cycle: Cycle) -> list[float] | None:
+            lowest = state.lowest(cycle, state.terms(cycle).warden) if cycle.exposed else None
+            return [lowest[0]] if lowest else None
+
+        (xi,) = self._exposures.of(state, read, state.terms(state.latest))
+        at = np.isfinite(xi)
+        ends = np.c_[xi[at], np.nan_to_num(limits[at], nan=1)]
+        self.exposed.setData(np.repeat(cycles[at], 2), ends.ravel())
+        return xi[at]
+
+    def _read(self, state: State, view: View, place: int) -> np.ndarray:
+        return self._by_place[place].of(state, partial(_figures, view=view), view)
 
 
-def _figures(cycle: Cycle, view: View) -> tuple[float | None, ...]:
+def _figures(cycle: Cycle, view: View) -> tuple[float | None, ...] | None:
     """The meter's ξ and its limits, the pilots' ξ, and that of the trials so far."""
     seen = cycle if view.listener == "willie" else cycle.listeners.get(view.listener)
     if seen is None or cycle.state != TRANSMITTING:
-        return (None,) * 5
+        return None
     reading, trials = seen.meter.get(view.warden), seen.wardens.get(view.warden)
     running = seen.running.get(view.warden)
     metered = (reading.xi, reading.xi_low, reading.xi_high) if reading else (None,) * 3

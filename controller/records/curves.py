@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,6 @@ from controller.records.cycle import Cycle, ListenerFigures
 _BINS = 48
 _THEORY_CYCLES = 24
 PATTERN_FLOOR_DB = -50.0
-# The monitor asks for the same cycles in every frame.
-_detection_error = lru_cache(4096)(theory.detection_error)
 
 
 class Histograms(NamedTuple):
@@ -44,9 +41,12 @@ class EnergyPool:
 
     def __init__(self, cycles: int = 200) -> None:
         self._trials: deque[Trials] = deque(maxlen=cycles)
+        self._kinds: tuple[deque[np.ndarray], ...] = deque(maxlen=cycles), deque(maxlen=cycles)
 
     def add(self, trials: Trials) -> None:
         self._trials.append(trials)
+        self._kinds[0].append(np.array(trials.energies_h0))
+        self._kinds[1].append(np.array(trials.energies_h1))
 
     def histograms(self) -> Histograms | None:
         if (energies := self._energies()) is None:
@@ -75,8 +75,7 @@ class EnergyPool:
         return false_alarms, counted, predicted.mean(axis=0)
 
     def _energies(self) -> tuple[np.ndarray, np.ndarray] | None:
-        h0 = np.array([energy for trials in self._trials for energy in trials.energies_h0])
-        h1 = np.array([energy for trials in self._trials for energy in trials.energies_h1])
+        h0, h1 = (np.concatenate([np.empty(0), *kind]) for kind in self._kinds)
         return (h0, h1) if len(h0) and len(h1) else None
 
     def _levels(self) -> np.ndarray:
@@ -92,7 +91,7 @@ def watchers(cycle: Cycle) -> dict[str, Cycle | ListenerFigures]:
 
 def pilots_xi(trials: Trials) -> float:
     """What a frame's pilots predict at the best threshold, whichever one a stored run used."""
-    return _detection_error(trials.excess_predicted, trials.samples)
+    return theory.detection_error(trials.excess_predicted, trials.samples)
 
 
 def subbands_of(cycle: Cycle) -> int:
