@@ -17,7 +17,7 @@ class BoardSettings(Section):
 
 class ReceiverSettings(BoardSettings):
     channel: int | None = Field(
-        None, ge=0, le=3, description="Receive channel: 0, or 1 for a Willie on Bob's board."
+        None, ge=0, le=3, description="Receive channel; else the first that is spare on that board."
     )
 
 

@@ -11,8 +11,7 @@ from controller.formatting import decibels
 from controller.loop.listening import TROUBLES
 from controller.settings.model import Settings
 from controller.waveform.receiver import Reception
-from radio.iio.models import rx_gain_range_db
-from radio.protocol import RECEIVERS
+from radio.iio.models import key_of, rx_gain_range_db
 
 FRAMES = 3
 # Noise-like signals peak about 12 dB above their mean, and fading needs room as well.
@@ -32,13 +31,16 @@ class Finding(NamedTuple):
 def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
     heard_anywhere: set[int] = set()
     antennas = 0
-    for name in RECEIVERS:
+    for name, board in settings.boards.items():
         cycle, heard = next(
             (pair for pair in reversed(soundings) if name in pair[1].receptions), soundings[-1]
         )
-        health, gain_db = cycle.radios[name], getattr(settings.radio, name).rx_gain_db
-        key = f"radio.{name}.rx_gain_db"
-        if health.clipped:
+        if (health := cycle.radios.get(name)) is None:
+            yield Finding("FAIL", name, f"{heard.troubles[name]}; check its link and its power")
+            continue
+        gain_db, key = board.rx_gain_db, f"{key_of(name)}.rx_gain_db"
+        # Beside a frame that was received, a clip is a burst's.
+        if health.clipped and name not in heard.receptions:
             yield Finding(
                 "FAIL",
                 name,
@@ -48,7 +50,7 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
             yield _unheard(name, heard.troubles[name], health.level_dbfs, settings)
         else:
             antennas = got.gains.shape[1]
-            heard_anywhere.update(loud := _heard_antennas(got))
+            heard_anywhere.update(loud := heard_antennas(got))
             snr_db, offset_hz = health.snr_db or 0.0, health.offset_hz or 0.0
             ppm = 1e6 * offset_hz / settings.radio.carrier_hz
             yield Finding(
@@ -67,6 +69,7 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
                 yield Finding(
                     "warn", name, "its crystal is far off; check the board's xo_correction"
                 )
+            yield from _deaf_channels(name, got)
             yield _headroom(name, got, cycle.pilot_power, gain_db, settings.radio.carrier_hz)
     for antenna in sorted(set(range(antennas)) - heard_anywhere):
         yield Finding(
@@ -78,8 +81,10 @@ def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> 
     text = f"{trouble} (level {level_dbfs:.0f} dBFS); "
     if trouble == TROUBLES["broken"]:
         return Finding("FAIL", name, text + "lower radio.sample_rate_hz, or use a faster link")
+    if trouble == TROUBLES["jammed"]:
+        return Finding("FAIL", name, text + "find a quieter carrier with --survey")
     if name != "array":
-        remedy = f"check its antenna or cable, then raise radio.{name}.rx_gain_db or the TX gain"
+        remedy = f"check its antenna or cable, then raise {key_of(name)}.rx_gain_db or the TX gain"
         return Finding("FAIL", name, text + remedy)
     level = "FAIL" if settings.radar.target_angle_deg is None else "warn"
     return Finding(
@@ -87,9 +92,16 @@ def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> 
     )
 
 
-def _heard_antennas(got: Reception) -> list[int]:
+def heard_antennas(got: Reception) -> list[int]:
     gains = np.mean(np.abs(got.gains) ** 2, axis=(0, 2))
     return np.flatnonzero(gains > max(_FAINT * gains.max(), 10 * got.error_variance)).tolist()
+
+
+def _deaf_channels(name: str, got: Reception) -> Iterator[Finding]:
+    """A listener with a dead antenna is weaker than the one whom the settings promise."""
+    gains = np.mean(np.abs(got.gains) ** 2, axis=(1, 2))
+    for antenna in np.flatnonzero(gains < _FAINT * gains.max()):
+        yield Finding("warn", name, f"its antenna {antenna} hears almost nothing; check the cable")
 
 
 def _headroom(
@@ -106,5 +118,5 @@ def _headroom(
         "ok" if headroom_db > 0 else "FAIL",
         name,
         f"headroom {headroom_db:.0f} dB under an aimed beam; "
-        f"suggested radio.{name}.rx_gain_db = {suggested_db} (now {gain_db:g})",
+        f"suggested {key_of(name)}.rx_gain_db = {suggested_db} (now {gain_db:g})",
     )

@@ -1,102 +1,135 @@
 """One board, through pyadi-iio. After any fault it is dropped, and a new one is connected."""
 
-import errno
 import math
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numpy as np
 
 from radio.errors import RadioFault, RadioSetupError
-from radio.iio import chips
+from radio.iio import chips, claims, leftovers
+from radio.iio.faults import describe, talking
+from radio.iio.hush import hushed
 from radio.iio.library import load
-from radio.iio.models import MODELS, TX_GAIN_STEP_DB, channels_of, uri_of
+from radio.iio.models import (
+    MODELS,
+    NOBODY,
+    TX_GAIN_STEP_DB,
+    Listeners,
+    channels_of,
+    key_of,
+    tables_of,
+    uri_of,
+)
+from radio.iio.muting import mute_own
+from radio.iio.tuning import Tuner
 from radio.protocol import Capture, from_int16, peak_of, to_int16
 from radio.settings import RadioSettings
 
-_STATUS_REGISTER = 0x80000088
-_OVERFLOW = 4
 _ADC_FULL_SCALE = 2048
-_READ_BACK_HZ = 100  # the synthesisers land a few hertz off
-_REFUSALS = (errno.EINVAL, errno.ERANGE)
 
 
 class Board:
-    """`names` are the receivers on it: the array, Bob, Willie, or Bob and Willie."""
+    """`names` are the receivers on it: the array alone, or any of the others."""
 
-    def __init__(self, settings: RadioSettings, names: list[str]) -> None:
-        self.names, self._settings = names, settings
-        self.uri, self._model = uri_of(settings, names[0]), getattr(settings, names[0]).model
+    def __init__(
+        self, settings: RadioSettings, names: list[str], listeners: Listeners = NOBODY
+    ) -> None:
+        self.names, self._settings, self.key = names, settings, key_of(names[0])
+        self._tables = tables_of(settings, listeners)
+        self.channels = {name: channels_of(settings, name, listeners) for name in names}
+        self.uri, self._model = uri_of(settings, names[0], listeners), self._tables[names[0]].model
         self.label = f"{' and '.join(names)} ({self.uri})"
         self.identity: dict[str, str] = {}
+        self.own_mark = claims.FREE  # that of the run which uses it
+        self.found_mark: int | None = None  # what it bore when it was reached
+        self.was_reset: list[str] = []
+        self._context: Any = None
         self._radio: Any = None
         self._trusted = False
 
     def identify(self) -> None:
-        """Reach the board, silence it, and check that it is what the settings say."""
+        """Reach the board, and check that it is free and what the settings say. Changes nothing."""
         load("iio")
-        key = f"radio.{self.names[0]}"
+        self.drop()
         try:
-            context = chips.connect(self.uri)
+            with hushed():
+                self._context = chips.connect(self.uri)
         except OSError as error:
             raise RadioSetupError(
-                f"cannot reach {self.label}: {_describe(error)}; check {key}.uri, the cable and "
-                "the board's power"
+                f"cannot reach {self.label}: {describe(error)}; check {self.key}.uri, the cable "
+                "and the board's power"
             ) from None
-        if not chips.transceivers(context):
-            raise RadioSetupError(f"{self.label} is not an AD9361 board; check {key}.uri")
-        with self._talking("muting"):
-            chips.silence(context)
-        if (found := _model_of(context)) != self._model:
-            raise RadioSetupError(
-                f'{self.label} is a {found}, not a {self._model}; set {key}.model = "{found}", '
-                f"or check {key}.uri"
-            )
-        attributes = context.attrs
-        self.identity = {"model": found, "uri": self.uri} | {
-            ours: attributes.get(theirs, "")
-            for ours, theirs in (
-                ("hardware", "hw_model"),
-                ("serial", "hw_serial"),
-                ("firmware", "fw_version"),
-            )
-        }
-
-    def tune(self) -> None:
-        """Leaves the transmitter at its least gain, and a receiver's LO down."""
-        client = getattr(load("adi"), MODELS[self._model].client_class)
-        transmits = self.names == ["array"]
-        with self._talking("tuning"):
-            self._radio = radio = client(uri=self.uri)
-            radio.ctx.set_timeout(round(4000 * chips.TIMEOUT_S))  # loading a filter is slow
-            # The chip calibrates its transmitter as it tunes, and cannot with that LO down.
-            chips.power_tx_lo(radio.ctx, on=transmits)
-            try:
-                self._set_frequencies(transmits)
-            except OSError as error:
-                if error.errno != errno.EFAULT:
-                    raise
-                # Some drivers refuse even a receiver's new rate for that reason.
-                chips.power_tx_lo(radio.ctx, on=True)
-                self._set_frequencies(transmits)
-                chips.power_tx_lo(radio.ctx, on=transmits)
-            self._set_rx_gains()
-            chips.zero_tones(radio.ctx)
-            radio.tx_cyclic_buffer = True
         self._trusted = True
+        if not chips.transceivers(self._context):
+            raise RadioSetupError(f"{self.label} is not an AD9361 board; check {self.key}.uri")
+        if (found := _model_of(self._context)) != self._model:
+            raise RadioSetupError(
+                f"{self.label} is a {found}, not a {self._model}; "
+                f'set {self.key}.model = "{found}", or check {self.key}.uri'
+            )
+        names = {"hardware": "hw_model", "serial": "hw_serial", "firmware": "fw_version"}
+        self.identity = {"model": found, "uri": self.uri} | {
+            ours: self._context.attrs.get(theirs, "") for ours, theirs in names.items()
+        }
+        self.found_mark = self.read_mark()
+        self.refuse_rival(self.found_mark)
 
-    def unmute(self) -> None:
-        array = self._settings.array
-        steps = math.floor(min(array.tx_gain_db, array.max_tx_gain_db) / TX_GAIN_STEP_DB)
+    def refuse_rival(self, mark: int | None) -> None:
+        if where := claims.rival(mark, self.own_mark):
+            raise RadioSetupError(
+                f"{self.label} is in use by another run, on {where}; wait for it, or end it and "
+                "free the boards with `covertbeam mute`"
+            )
+
+    def read_mark(self) -> int | None:
+        with self._talking("reading a register"):
+            return claims.read_mark(self._context)
+
+    def write_mark(self, mark: int) -> None:
+        with self._talking("writing a register"):
+            claims.write_mark(self._context, mark)
+
+    def release(self) -> None:
+        """A mark that is out of reach stays, and this computer will know it for a dead run's."""
+        if self._trusted:
+            with suppress(RadioFault), self._talking("writing a register"):
+                claims.release(self._context, self.own_mark)
+
+    def tune(self, transmits: bool = False) -> None:
+        """The board must be muted, and is left so."""
+        client = getattr(load("adi"), MODELS[self._model].client_class)
+        with self._talking("tuning"):
+            self.was_reset = leftovers.reset(self._context)
+            self._context, self._trusted = None, False  # USB takes one link at a time
+            self._radio = client(uri=self.uri)
+            self._context, self._trusted = self._radio.ctx, True
+            self._context.set_timeout(round(4000 * chips.TIMEOUT_S))  # loading a filter is slow
+            self._tuner().tune(self._settings, transmits)
+            self._context.set_timeout(round(1000 * chips.TIMEOUT_S))
+            self._radio.tx_cyclic_buffer = True
+
+    def listen_at(self, carrier_hz: float) -> None:
+        with self._talking("tuning"):
+            self._tuner().listen_at(carrier_hz)
+
+    def power_lo(self) -> None:
         with self._talking("turning the transmitter on"):
-            chips.power_tx_lo(self._radio.ctx, on=True)
-            chips.set_tx_gain(self._radio.ctx, steps * TX_GAIN_STEP_DB)
+            chips.power_tx_lo(self._context, on=True)
+
+    def turn_up(self) -> None:
+        with self._talking("turning the transmitter on"):
+            chips.set_tx_gain(self._context, self._tx_gain_db)
 
     def turn_down(self) -> None:
         with self._talking("turning the transmitter down"):
-            chips.set_tx_gain(self._radio.ctx, chips.MUTED_GAIN_DB)
+            chips.set_tx_gain(self._context, chips.MUTED_GAIN_DB)
+
+    def is_turned_up(self) -> bool:
+        """Whether the first antenna still has the gain that `turn_up` gave it."""
+        with self._talking("reading the TX gain"):
+            gain_db = chips.read_number(next(chips.chains(self._context, True)), "hardwaregain")
+        return abs(gain_db - self._tx_gain_db) < TX_GAIN_STEP_DB
 
     def send(self, samples: np.ndarray) -> None:
         """Every channel always goes: pyadi-iio scrambles a shortened list."""
@@ -110,117 +143,63 @@ class Board:
             self._radio.tx(list(channels) if len(channels) > 1 else channels[0])
 
     def stop_sending(self) -> None:
-        self._radio.tx_destroy_buffer()
+        with hushed():
+            self._radio.tx_destroy_buffer()
 
     def capture(self, count: int) -> dict[str, Capture]:
-        radio = self._radio
+        """The overflow flag is not read: it rises on intact captures too."""
         with self._talking("capturing"):
             air_s = count / self._settings.sample_rate_hz
             # The server gives up at half of this, and USB moves about 5 MS/s.
-            radio.ctx.set_timeout(round(1000 * (chips.TIMEOUT_S + 4 * air_s)))
-            self._take_overflow()
-            radio.rx_buffer_size = count
+            self._context.set_timeout(round(1000 * (chips.TIMEOUT_S + 4 * air_s)))
+            self._radio.rx_buffer_size = count
             try:
                 # A buffer made anew each time, as an old one holds four captures of the past.
-                counts = np.atleast_2d(radio.rx())
-                overflow = self._take_overflow()
+                counts = np.atleast_2d(self._radio.rx())
             finally:
-                radio.rx_destroy_buffer()
+                self._radio.rx_destroy_buffer()
             if counts.shape != (MODELS[self._model].channels, count):
                 raise ValueError(f"a short read of {counts.shape[1]} samples, not {count}")
         samples = counts.astype(np.complex64) / np.float32(_ADC_FULL_SCALE)
-        return {
-            name: Capture(samples[channels_of(self._settings, name)], overflow)
-            for name in self.names
-        }
+        return {name: Capture(samples[channels]) for name, channels in self.channels.items()}
 
     def silence(self) -> None:
         """After a time-out the old link answers one question late, so a new one is used."""
         if self._trusted:
             with suppress(RadioFault), self._talking("muting"):
-                self._radio.ctx.set_timeout(round(1000 * chips.TIMEOUT_S))
-                chips.silence(self._radio.ctx)
+                self._context.set_timeout(round(1000 * chips.TIMEOUT_S))
+                if not claims.rival(claims.read_mark(self._context), self.own_mark):
+                    chips.silence(self._context)
         if not self._trusted:
-            with self._talking("muting"):
-                chips.silence(chips.connect(self.uri))
+            mute_own(self.uri, self.label, self.own_mark)
         if self._radio:
             self.stop_sending()
 
     def drop(self) -> None:
         """Buffers go before their context, or the interpreter can crash."""
-        if self._radio:
-            self._radio.rx_destroy_buffer()
-            self._radio.tx_destroy_buffer()
-            self._radio.close()
-        self._radio, self._trusted = None, False
+        with hushed():
+            if self._radio:
+                self._radio.rx_destroy_buffer()
+                self._radio.tx_destroy_buffer()
+                self._radio.close()
+            self._radio, self._context, self._trusted = None, None, False
 
-    def _set_frequencies(self, transmits: bool) -> None:
-        radio, settings = self._radio, self._settings
-        rate_hz, carrier_hz = round(settings.sample_rate_hz), round(settings.carrier_hz)
-        self._set("sample_rate", rate_hz, "radio.sample_rate_hz", "choose another rate")
-        for chip in ("", "_chip_b") if self._model == "fmcomms5" else ("",):
-            for path in ("rx", "tx") if transmits else ("rx",):
-                setattr(
-                    radio, f"{path}_rf_bandwidth{chip}", min(max(rate_hz, 1_250_000), 18_000_000)
-                )
-                remedy = "a stock Pluto tunes from 325 to 3800 MHz"
-                self._set(f"{path}_lo{chip}", carrier_hz, "radio.carrier_hz", remedy)
+    @property
+    def _tx_gain_db(self) -> float:
+        array = self._settings.array
+        steps = math.floor(min(array.tx_gain_db, array.max_tx_gain_db) / TX_GAIN_STEP_DB)
+        return steps * TX_GAIN_STEP_DB
 
-    def _set(self, attribute: str, value: int, key: str, remedy: str) -> None:
-        try:
-            setattr(self._radio, attribute, value)
-        except OSError as error:
-            if error.errno not in _REFUSALS:
-                raise
-            raise RadioSetupError(f"{self.label} refuses {key} = {value:g}; {remedy}") from None
-        if abs((now := getattr(self._radio, attribute)) - value) > _READ_BACK_HZ:
-            raise RadioSetupError(
-                f"{self.label} reads {key} back as {now:g}, not {value:g}; {remedy}"
-            )
+    def _tuner(self) -> Tuner:
+        gains = {
+            channel: (f"{key_of(name)}.rx_gain_db", self._tables[name].rx_gain_db)
+            for name, channels in self.channels.items()
+            for channel in channels
+        }
+        return Tuner(self._radio, self.label, gains)
 
-    def _set_rx_gains(self) -> None:
-        chains = list(chips.chains(self._radio.ctx, transmit=False))
-        for name in self.names:
-            gain_db = getattr(self._settings, name).rx_gain_db
-            for chain in (chains[index] for index in channels_of(self._settings, name)):
-                # AGC would hide the very change in energy that Willie tests.
-                chain.attrs["gain_control_mode"].value = "manual"
-                chain.attrs["hardwaregain"].value = str(round(gain_db))
-                mode, now_db = (
-                    chain.attrs["gain_control_mode"].value,
-                    chips.read_number(chain, "hardwaregain"),
-                )
-                if mode != "manual" or abs(now_db - gain_db) > 1:
-                    raise RadioSetupError(
-                        f"{self.label} reads radio.{name}.rx_gain_db back as {now_db:g} ({mode}), "
-                        f"not {gain_db:g}; choose another gain"
-                    )
-
-    def _take_overflow(self) -> bool:
-        """Reads and clears the flag. A board with no register access never flags."""
-        adc = self._radio._rxadc
-        try:
-            if flags := adc.reg_read(_STATUS_REGISTER):
-                adc.reg_write(_STATUS_REGISTER, flags)
-        except OSError as error:
-            if error.errno not in (errno.ENOENT, errno.EINVAL, errno.EACCES, errno.ENOSYS):
-                raise
-            return False
-        return bool(flags & _OVERFLOW)
-
-    @contextmanager
-    def _talking(self, doing: str) -> Iterator[None]:
-        try:
-            yield
-        except RadioSetupError:
-            raise
-        except BaseException as error:  # pyadi-iio raises bare Exceptions too
-            self._trusted = False
-            # The traceback holds the buffer, which would crash libiio if it outlived its context.
-            traceback.clear_frames(error.__traceback__)
-            if not isinstance(error, Exception):
-                raise
-            raise RadioFault(f"{self.label} failed while {doing}: {_describe(error)}") from None
+    def _talking(self, doing: str) -> AbstractContextManager[None]:
+        return talking(self.label, doing, lambda: setattr(self, "_trusted", False))
 
 
 def _model_of(context: Any) -> str:
@@ -228,14 +207,3 @@ def _model_of(context: Any) -> str:
         return "fmcomms5"
     adc = context.find_device("cf-ad9361-lpc")
     return "ad9361" if adc is not None and adc.find_channel("voltage2") is not None else "pluto"
-
-
-def _describe(error: Exception) -> str:
-    if not isinstance(error, OSError):
-        return str(error)
-    known = {
-        0: "no answer",
-        errno.EPIPE: "the link dropped or timed out",
-        errno.EBUSY: "another program is using it",
-    }
-    return known.get(error.errno or 0, error.strerror or str(error))

@@ -57,6 +57,16 @@ def zero_tones(context: Any) -> None:
 
 def silence(context: Any) -> None:
     """Least gain, LO down, no tones. A step that the board refuses does not stop the others."""
+    if _try_silence(context):
+        # A sleeping chip takes no gain, and a run's write may have crossed ours.
+        for chip in transceivers(context):
+            if chip.attrs["ensm_mode"].value == "sleep":
+                chip.attrs["ensm_mode"].value = "alert"  # awake, with its RF paths off
+        if refusal := _try_silence(context):
+            raise refusal
+
+
+def _try_silence(context: Any) -> Exception | None:
     refusal = None
     for step in (
         lambda: set_tx_gain(context, MUTED_GAIN_DB),
@@ -68,6 +78,5 @@ def silence(context: Any) -> None:
         except (BrokenPipeError, ConnectionError, TimeoutError):
             raise
         except (OSError, ValueError, KeyError) as error:
-            refusal = refusal or error
-    if refusal:
-        raise refusal
+            refusal = refusal or error.with_traceback(None)
+    return refusal

@@ -1,18 +1,24 @@
 """The boards, their ranges, and the checks that need no radio."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
 
 from radio.errors import RadioSetupError
 from radio.iio.chips import MUTED_GAIN_DB
 from radio.protocol import RECEIVERS
-from radio.settings import RadioSettings
+from radio.settings import ListenerBoard, RadioSettings
 
 TX_GAIN_STEP_DB = 0.25
 CARRIER_RANGE_HZ = (70e6, 6e9)
 SAMPLE_RATE_RANGE_HZ = (521e3, 61.44e6)
 # Every form names one device. A bare `ip:` or `usb:` would make libiio search.
 _URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?|local:|serial:/[!-~]+", re.ASCII)
+
+Listeners = Mapping[str, ListenerBoard]
+NOBODY: Listeners = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -32,60 +38,96 @@ def rx_gain_range_db(carrier_hz: float) -> tuple[int, int]:
     return (-1, 73) if carrier_hz <= 1.3e9 else (-3, 71) if carrier_hz <= 4e9 else (-10, 62)
 
 
-def uri_of(settings: RadioSettings, name: str) -> str:
-    uri: str | None = getattr(settings, name).uri
+def key_of(name: str) -> str:
+    """The table of settings that describes this receiver."""
+    return f"radio.{name}" if name in RECEIVERS else f"listeners.{name}"
+
+
+def tables_of(settings: RadioSettings, listeners: Listeners = NOBODY) -> dict[str, Any]:
+    """Every receiver's table, the array's first."""
+    return {name: getattr(settings, name) for name in RECEIVERS} | dict(listeners)
+
+
+def checked_uri(name: str, uri: object) -> str:
     if not uri:
         raise RadioSetupError(
-            f"radio.{name}.uri is not set, and no radio is ever searched for; "
+            f"{key_of(name)}.uri is not set, and no radio is ever searched for; "
             "give its address, as ip:HOST"
         )
-    if not _URI.fullmatch(uri):
+    if not (isinstance(uri, str) and _URI.fullmatch(uri)):
         raise RadioSetupError(
-            f"radio.{name}.uri = {uri!r} does not name one radio; write ip:HOST or usb:1.2.5"
+            f"{key_of(name)}.uri = {uri!r} does not name one radio; write ip:HOST or usb:1.2.5"
         )
     return uri
 
 
-def model_of(settings: RadioSettings, name: str) -> Model:
-    if (model := getattr(settings, name).model) not in MODELS:
+def uri_of(settings: RadioSettings, name: str, listeners: Listeners = NOBODY) -> str:
+    return checked_uri(name, tables_of(settings, listeners)[name].uri)
+
+
+def model_of(settings: RadioSettings, name: str, listeners: Listeners = NOBODY) -> Model:
+    if (model := tables_of(settings, listeners)[name].model) not in MODELS:
         raise RadioSetupError(
-            f"radio.{name}.model cannot be {model!r}; choose from {', '.join(MODELS)}"
+            f"{key_of(name)}.model cannot be {model!r}; choose from {', '.join(MODELS)}"
         )
     return MODELS[model]
 
 
-def channels_of(settings: RadioSettings, name: str) -> list[int]:
-    """The board's receive channels that this receiver uses."""
-    board = getattr(settings, name)
+def channels_of(settings: RadioSettings, name: str, listeners: Listeners = NOBODY) -> list[int]:
+    """The board's receive channels that this receiver uses.
+
+    With no `channel`, they are the first that the receivers before him leave on that board.
+    """
     if name == "array":
         return list(range(model_of(settings, name).channels))
-    if board.channel is not None:
-        return [board.channel]
-    shares = name == "willie" and board.uri is not None and board.uri == settings.bob.uri
-    return [int(shares and not settings.bob.channel)]
+    tables = tables_of(settings, listeners)
+    table, before = tables[name], list(tables)[1 : list(tables).index(name)]
+    first, antennas = table.channel or 0, getattr(table, "antennas", 1)
+    if table.channel is None and table.uri:
+        sharers = (other for other in before if tables[other].uri == table.uri)
+        taken = {c for other in sharers for c in channels_of(settings, other, listeners)}
+        while taken.intersection(range(first, first + antennas)):
+            first += 1
+    return list(range(first, first + antennas))
 
 
-def check_settings(settings: RadioSettings) -> None:
-    uris = {name: uri_of(settings, name) for name in RECEIVERS}
+def names_by_board(settings: RadioSettings, listeners: Listeners = NOBODY) -> list[list[str]]:
+    """The receivers of each board, the array's first."""
+    boards: dict[str, list[str]] = {}
+    for name in tables_of(settings, listeners):
+        boards.setdefault(uri_of(settings, name, listeners), []).append(name)
+    return list(boards.values())
+
+
+def check_settings(settings: RadioSettings, listeners: Listeners = NOBODY) -> None:
+    tables, boards = tables_of(settings, listeners), names_by_board(settings, listeners)
     _check_range("radio.carrier_hz", settings.carrier_hz, *CARRIER_RANGE_HZ)
     _check_range("radio.sample_rate_hz", settings.sample_rate_hz, *SAMPLE_RATE_RANGE_HZ)
     _check_range("radio.array.tx_gain_db", settings.array.tx_gain_db, MUTED_GAIN_DB, 0)
-    for name in RECEIVERS:
-        board = getattr(settings, name)
-        gains_db = rx_gain_range_db(settings.carrier_hz)
-        _check_range(f"radio.{name}.rx_gain_db", board.rx_gain_db, *gains_db)
-        if name != "array" and uris[name] == uris["array"]:
-            raise RadioSetupError(f"radio.{name}.uri is the array's; {name} needs another board")
-        if (channel := max(channels_of(settings, name))) >= model_of(settings, name).channels:
-            raise RadioSetupError(
-                f"radio.{name}: a {board.model} has no channel {channel}; use a board each for Bob "
-                'and Willie, or one with model = "ad9361"'
-            )
-    if uris["bob"] == uris["willie"]:
-        if settings.bob.model != settings.willie.model:
-            raise RadioSetupError("radio.bob and radio.willie share a uri; give them one model")
-        if channels_of(settings, "bob") == channels_of(settings, "willie"):
-            raise RadioSetupError("radio.bob and radio.willie share a uri; give them two channels")
+    for name in boards[0][1:]:
+        raise RadioSetupError(f"{key_of(name)}.uri is the array's; {name} needs another board")
+    gains_db = rx_gain_range_db(settings.carrier_hz)
+    for names in boards:
+        owners: dict[int, str] = {}
+        for name in names:
+            key, model = key_of(name), tables[name].model
+            _check_range(f"{key}.rx_gain_db", tables[name].rx_gain_db, *gains_db)
+            count = model_of(settings, name, listeners).channels
+            if model != tables[names[0]].model:
+                raise RadioSetupError(
+                    f"{key_of(names[0])} and {key} share a uri; give them one model"
+                )
+            for channel in channels_of(settings, name, listeners):
+                if channel >= count:
+                    raise RadioSetupError(
+                        f"{key}: a {model} has no channel {channel}; every antenna needs its own, "
+                        'so use another board, or one with model = "ad9361" (2) or "fmcomms5" (4)'
+                    )
+                if (owner := owners.setdefault(channel, name)) != name:
+                    raise RadioSetupError(
+                        f"{key_of(owner)} and {key} share a uri; give them two channels, "
+                        f"as both are on channel {channel}"
+                    )
 
 
 def _check_range(key: str, value: float, low: float, high: float) -> None:

@@ -1,48 +1,66 @@
 """A small process that mutes the transmitter when the controller dies or hangs.
 
 Each line on its standard input is the number of seconds within which the next must come. The end
-of that input is the controller's death. It writes one byte before it mutes, so that a controller
-that wakes up again knows.
+of that input is the controller's death, after which it also frees the boards. It waits with
+threads, since Windows cannot select on a pipe.
 """
 
+import math
 import os
-import select
+import queue
 import subprocess
 import sys
+import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 from radio.errors import RadioFault
-from radio.iio import chips
+from radio.iio import chips, claims
 from radio.iio.library import load
+from radio.iio.muting import mute_own
 
 _RETRY_FOR_S = 60.0
 _START_S = 30.0
+# The controller counts itself late this much sooner, so it knows of every mute of the watchdog's.
+_MARGIN_S = 0.1
 
 
 class Watchdog:
-    def __init__(self, uri: str) -> None:
-        # Its own session, so that a signal to the terminal's process group spares it.
+    """`uri` is the array's, `mark` the run's, and `others` the URIs of its other boards."""
+
+    def __init__(self, uri: str, mark: int = claims.FREE, others: Sequence[str] = ()) -> None:
+        # Its own session or group, so that a signal to the terminal's processes spares it.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, uri],
+            [sys.executable, "-P", "-m", __name__, str(mark), uri, *others],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             bufsize=0,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
         assert self._process.stdin and self._process.stdout
-        self._orders, self._news = self._process.stdin, self._process.stdout
-        if not (select.select([self._news], [], [], _START_S)[0] and self._news.read(1)):
+        self._orders, self._due_s = self._process.stdin, math.inf
+        patience = threading.Timer(_START_S, self._process.kill)
+        patience.start()
+        try:
+            with self._process.stdout as news:
+                started = news.read(1)
+        finally:
+            patience.cancel()
+        if not started:
             self.dismiss()
             raise RadioFault("the watchdog did not start, so nothing was transmitted")
 
     def expect(self, within_s: float | None) -> None:
         """Promise to call again in time. With None, only the controller's death mutes."""
-        if select.select([self._news], [], [], 0)[0]:
+        now_s = time.monotonic()
+        if now_s > self._due_s or self._process.poll() is not None:
             raise RadioFault("the controller stalled or lost its watchdog, so the array was muted")
-        with suppress(BrokenPipeError):  # the next call reports it
+        self._due_s = now_s + (within_s or math.inf) - _MARGIN_S
+        with suppress(OSError):  # the next call reports it
             self._orders.write(f"{within_s or 0}\n".encode())
 
     def dismiss(self) -> None:
@@ -53,24 +71,42 @@ class Watchdog:
     def release(self) -> None:
         """Leave it to mute the array, as soon as that can be reached."""
         self._orders.close()
-        self._news.close()
 
 
-def _watch(uri: str) -> None:
+def _outlives_controller() -> bool:
+    """Waits until the controller has died, or is late."""
+    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with suppress(OSError):
+            while order := os.read(0, 1 << 16):
+                orders.put(order)
+        orders.put(b"")
+
+    threading.Thread(target=listen, daemon=True).start()
+    within_s = 0.0
+    try:
+        while order := orders.get(timeout=within_s or None):
+            within_s = float(order.split()[-1])
+    except queue.Empty:
+        return False
+    return True
+
+
+def _watch(mark: int, uris: list[str]) -> None:
     load("iio")
     os.write(1, b"+")
-    within_s = 0.0
-    while select.select([0], [], [], within_s or None)[0] and (orders := os.read(0, 1 << 16)):
-        within_s = float(orders.split()[-1])
-    with suppress(OSError):
-        os.write(1, b"!")
+    died = _outlives_controller()
     give_up_s = time.monotonic() + _RETRY_FOR_S
     while time.monotonic() < give_up_s:
-        with suppress(Exception):
-            chips.silence(chips.connect(uri))
-            return
+        with suppress(RadioFault):
+            mute_own(uris[0], "the array", mark)
+            break
         time.sleep(0.1)
+    for uri in uris if died else ():
+        with suppress(OSError):
+            claims.release(chips.connect(uri), mark)
 
 
 if __name__ == "__main__":
-    _watch(sys.argv[1])
+    _watch(int(sys.argv[1]), sys.argv[2:])

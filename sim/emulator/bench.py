@@ -1,5 +1,6 @@
 """The emulated boards, and the air between them."""
 
+import copy
 import errno
 import logging
 import threading
@@ -10,13 +11,15 @@ import numpy as np
 
 from sim.air import Air
 from sim.emulator.description import to_xml
-from sim.emulator.registers import Registers, refusal
+from sim.emulator.registers import OVERFLOW, Registers, refusal
 from sim.front_end import amplitude, convert
 
 _KERNEL_BUFFERS = 4
 _AGC_LEVEL_DBFS = -14.0
 _IDLE_SAMPLES = 1000
 _TONE_CYCLES = 40
+_UNCALIBRATED_IMAGE_DBC = -25.0
+_UNSYNCHRONISED_SKEW_SAMPLES = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +31,30 @@ class OnAir:
     rate_hz: float
 
 
+@dataclass(eq=False)
+class Buffer:
+    """One client's. A receiving one queues what was on the air as each kernel buffer filled."""
+
+    transmit: bool
+    cyclic: bool
+    queued: deque[OnAir | None]
+
+
 class EmulatedBoard:
-    """`receivers` names who listens on its channels: the array on all, or one user on each."""
+    """`receivers` names who listens on each channel. The array is named once, and has them all."""
 
     def __init__(self, bench: "EmulatedBench", model: str, receivers: list[str | None]) -> None:
         self.bench, self.receivers = bench, receivers
-        self.name = " and ".join(filter(None, receivers))
-        self.registers = Registers(model, self.report)
-        identity = {
-            "hw_model": f"emulated {model}",
-            "hw_serial": f"{self.name} of seed {bench.air.scene.seed}",
-            "fw_version": "emulator",
-        }
+        self.names = list(dict.fromkeys(filter(None, receivers)))
+        self.name = " and ".join(self.names)
+        self.registers = Registers(model, self.report, self._relock)
+        identity = {"hw_model": f"emulated {model}", "fw_version": "emulator"}
+        # An FMCOMMS may have no serial. The array's ties a calibration to the seed of its chains.
+        if model == "pluto" or self.name == "array":
+            identity["hw_serial"] = f"{self.name} of seed {bench.air.scene.seed}"
         self.xml = to_xml(self.registers.devices, identity)
-        self.busy: set[str] = set()
+        self.buffers: set[Buffer] = set()
         self.sending: np.ndarray | None = None
-        self._queued: deque[OnAir | None] = deque()
         self._tones_heard = False
 
     def report(self, event: str) -> None:
@@ -52,25 +63,28 @@ class EmulatedBoard:
 
     def reboot(self) -> None:
         with self.bench.lock:
-            self.registers = Registers(self.registers.model, self.report)
+            self.registers = Registers(self.registers.model, self.report, self._relock)
 
     def write(self, device: str, place: str, name: str, text: str) -> None:
         with self.bench.lock:
             self.registers.write(device, place, name, text)
+            if self is self.bench.array:
+                self.bench.follow_array()
             self._listen_for_tones()
 
-    def open_buffer(self, device: str, transmit: bool) -> None:
+    def open_buffer(self, transmit: bool, cyclic: bool) -> Buffer:
+        """As iiod does, it lets clients share a device unless one of them is cyclic."""
         with self.bench.lock:
-            if device in self.busy:
+            if any(one.transmit == transmit and (cyclic or one.cyclic) for one in self.buffers):
                 raise refusal(errno.EBUSY)
-            self.busy.add(device)
-            if not transmit:
-                self._queued = deque([self.bench.on_air()] * _KERNEL_BUFFERS)
+            queued = [] if transmit else [self.bench.on_air()] * _KERNEL_BUFFERS
+            self.buffers.add(buffer := Buffer(transmit, cyclic, deque(queued)))
+            return buffer
 
-    def close_buffer(self, device: str, transmit: bool) -> None:
+    def close_buffer(self, buffer: Buffer) -> None:
         with self.bench.lock:
-            self.busy.discard(device)
-            if transmit:
+            self.buffers.discard(buffer)
+            if buffer.transmit:
                 self.sending = None
                 self.registers.switch_tones(on=True)
                 self._listen_for_tones()
@@ -79,42 +93,61 @@ class EmulatedBoard:
         """`rails` is (samples, enabled rails). The DAC keeps the top 12 bits."""
         every = np.zeros((len(rails), 2 * self.registers.channels), np.float32)
         every[:, enabled] = (rails >> 4) / 2048
+        samples = np.ascontiguousarray(every.view(np.complex64).T)
         with self.bench.lock:
             self.registers.switch_tones(on=False)
             if self is self.bench.array:
+                for antenna, row in enumerate(samples):
+                    if test := self.registers.self_test(antenna, "OUTPUT"):
+                        row[:] = _test_signal(test, len(row))
+                    elif not self.registers.is_calibrated(antenna):
+                        row += amplitude(_UNCALIBRATED_IMAGE_DBC) * row.conj()
                 self.bench.air.advance()
-                self.sending = self.bench.air.emit(np.ascontiguousarray(every.view(np.complex64).T))
+                self.sending = self.bench.air.emit(samples)
             elif self.registers.is_audible(0):
                 self.report("transmitted, though it is a receiver")
 
-    def pull(self, count: int, enabled: list[int], stale: bool) -> np.ndarray:
+    def pull(self, buffer: Buffer, count: int, enabled: list[int], stale: bool) -> np.ndarray:
         """The oldest kernel buffer, as (samples, enabled rails). Its place is filled at once."""
         with self.bench.lock:
-            on_air = self.bench.previous if stale else self._queued.popleft()
-            self._queued.append(self.bench.on_air())
-        if self is self.bench.array:
-            samples = self._hear("array", range(self.registers.channels), count, on_air)
-        else:
-            samples = np.zeros((self.registers.channels, count), np.complex64)
-            for channel, name in enumerate(self.receivers):
-                if name:
-                    samples[channel] = self._hear(name, range(channel, channel + 1), count, on_air)
+            on_air = self.bench.previous if stale else buffer.queued.popleft()
+            buffer.queued.append(self.bench.on_air())
+            # The other kernel buffers fill while this one travels, and it stays intact.
+            self.registers.status |= OVERFLOW
+        samples = np.zeros((self.registers.channels, count), np.complex64)
+        for name in self.names:
+            first = self.receivers.index(name)
+            channels = range(first, first + self.bench.air.receivers[name])
+            samples[first : channels.stop] = self._hear(name, channels, count, on_air)
+        for channel, row in enumerate(samples):
+            if test := self.registers.self_test(channel, "INPUT"):
+                row[:] = _test_signal(test, count)
         rails = np.ascontiguousarray(convert(samples).T).view(np.float32)
         return (rails[:, enabled] * 2048).astype("<i2")
+
+    def _relock(self, transmit: bool) -> None:
+        if self is self.bench.array:
+            self.bench.air.chips.retune(transmit)
 
     def _hear(self, name: str, channels: range, count: int, on_air: OnAir | None) -> np.ndarray:
         registers = self.registers
         tunings = [registers.tuning_hz(channel, "INPUT") for channel in channels]
         gains_db = np.array([registers.gain_db(channel, "INPUT") for channel in channels])
         gains = 10 ** ((gains_db - self.bench.reference_rx_gain_db[name]) / 20)
-        gains *= [tuning == tunings[0] for tuning in tunings]  # a chip tuned elsewhere is deaf
         automatic = [registers.chain(c, "INPUT")["gain_control_mode"] != "manual" for c in channels]
         gains[automatic] = 1
-        if on_air and tunings[0] and tunings[0][1] == on_air.rate_hz:
-            emitted, detuning_hz = on_air.spectrum, on_air.lo_hz - tunings[0][0]
-        else:
-            emitted, detuning_hz = None, 0.0
-        samples = self.bench.air.capture(name, count, emitted, gains, detuning_hz)
+        gains *= [  # a chip tuned elsewhere is deaf
+            bool(tuning) and tuning == tunings[0] and registers.is_connected(channel, "INPUT")
+            for channel, tuning in zip(channels, tunings, strict=True)
+        ]
+        air = copy.copy(self.bench.air)  # the same room, at this receiver's own rate
+        air.bandwidths_hz[name] = float(registers.chain(channels[0], "INPUT")["rf_bandwidth"])
+        lo_hz, rate_hz = tunings[0] or (air.scene.carrier_hz, air.scene.sample_rate_hz)
+        heard = on_air if on_air and on_air.rate_hz == rate_hz else None
+        carrier_hz = heard.lo_hz if heard else lo_hz
+        air.scene = replace(air.scene, carrier_hz=carrier_hz, sample_rate_hz=rate_hz)
+        emitted = heard.spectrum if heard else None
+        samples = air.capture(name, count, emitted, gains, carrier_hz - lo_hz)
         for row in np.flatnonzero(automatic):
             # AGC levels out each stretch, and with it the energy that a detector would test.
             for stretch in np.array_split(samples[row], max(1, count // 512)):
@@ -147,6 +180,14 @@ class EmulatedBench:
         self.array = self.boards[0]
         self.previous: OnAir | None = None  # the frame before this one
         self._latest: tuple[np.ndarray | None, OnAir | None] = (None, None)
+        self.follow_array()
+
+    def follow_array(self) -> None:
+        """`sim.chip_skew_samples` is what a multichip sync leaves of the skew."""
+        registers, air = self.array.registers, self.air
+        air.bandwidths_hz["tx"] = float(registers.chain(0, "OUTPUT")["rf_bandwidth"])
+        unsynchronised = _UNSYNCHRONISED_SKEW_SAMPLES * (not registers.synchronised)
+        air.chips.skew_samples = air.scene.settings.chip_skew_samples + unsynchronised
 
     def on_air(self) -> OnAir | None:
         registers, antennas = self.array.registers, range(self.array.registers.channels)
@@ -158,13 +199,23 @@ class EmulatedBench:
                 amplitude(registers.gain_db(n, "OUTPUT") - self._reference_tx_gain_db)
                 for n in antennas
             ]
-        ) * [other == tuning for other in tunings]
+        ) * [tunings[n] == tuning and registers.is_connected(n, "OUTPUT") for n in antennas]
         spectrum = self.array.sending
         if spectrum is None:
-            tone = np.exp(2j * np.pi * _TONE_CYCLES * np.arange(_IDLE_SAMPLES) / _IDLE_SAMPLES)
+            tone = _tone(_IDLE_SAMPLES)
             spectrum = self.air.emit(np.outer(registers.tone_scales(), tone).astype(np.complex64))
         self.air.scene = replace(self.air.scene, carrier_hz=tuning[0], sample_rate_hz=tuning[1])
         now = OnAir(spectrum * gains.astype(np.float32)[:, None], *tuning)
         if self.array.sending is not None and spectrum is not self._latest[0]:
             self.previous, self._latest = self._latest[1], (spectrum, now)
         return now
+
+
+def _tone(count: int) -> np.ndarray:
+    return np.exp(2j * np.pi * _TONE_CYCLES * np.arange(count) / _IDLE_SAMPLES)
+
+
+def _test_signal(test: str, count: int) -> np.ndarray:
+    if test == "bist_tone":
+        return _tone(count) / 2
+    return np.random.default_rng(0).uniform(-1, 1, 2 * count).view(complex)

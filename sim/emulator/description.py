@@ -42,6 +42,10 @@ def power_on(model: str) -> dict[str, Device]:
         DAC: _dac("cf-ad9361-dds-core-lpc", per_chip, channels),
         CHIPS[0]: _transceiver("ad9361-phy", per_chip),
     }
+    if not split:  # a Pluto's decimator and interpolator, also when it has two channels
+        for core, direction in ((ADC, "INPUT"), (DAC, "OUTPUT")):
+            rates = {"sampling_frequency": "", "sampling_frequency_available": ""}
+            devices[core].values[f"{direction} voltage0"] |= rates
     if split:
         devices[CHIPS[1]] = _transceiver("ad9361-phy-B", per_chip)
         devices[_DAC_B] = _dac("cf-ad9361-dds-core-B", per_chip, 0)
@@ -59,21 +63,26 @@ def _transceiver(name: str, channels: int) -> Device:
     shared = {"rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
     values = {
         "": {
+            "calib_mode": "auto",
             "ensm_mode": "fdd",
             "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
             "multichip_sync": "",
             "tx_path_rates": "BBPLL:983040000 DAC:245760000 T2:122880000 T1:61440000 "
             "TF:30720000 TXSAMP:30720000",
         },
-        "DEBUG": {"direct_reg_access": "0x0"},
+        "DEBUG": {"direct_reg_access": "0x0"}
+        | dict.fromkeys(("loopback", "bist_tone", "bist_prbs", "multichip_sync"), "0"),
         "INPUT out": {"voltage_filter_fir_en": "0"},
         "OUTPUT altvoltage0": {"frequency": "2400000000", "powerdown": "0"},
         "OUTPUT altvoltage1": {"frequency": "2450000000", "powerdown": "0"},
     }
     for index in range(channels):
         receive = {"hardwaregain": "71.000000 dB", "gain_control_mode": "slow_attack"}
-        values[f"INPUT voltage{index}"] = shared | receive
-        values[f"OUTPUT voltage{index}"] = shared | {"hardwaregain": "-10.000000 dB"}
+        values[f"INPUT voltage{index}"] = shared | receive | {"rf_port_select": "A_BALANCED"}
+        values[f"OUTPUT voltage{index}"] = shared | {
+            "hardwaregain": "-10.000000 dB",
+            "rf_port_select": "A",
+        }
     return Device(name, values)
 
 

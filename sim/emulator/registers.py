@@ -5,11 +5,23 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from sim.emulator.description import ADC, CHANNELS, CHIPS, power_on, tone_generators
+from sim.emulator.description import ADC, CHANNELS, CHIPS, DAC, power_on, tone_generators
 
 LEAST_GAIN_DB = -89.75
 STATUS_REGISTER = 0x80000088
+SCRATCH_REGISTER = 0x80000008
+OVERFLOW = 4
 _BURST_HZ = 100e6
+_CHOICES = {
+    "gain_control_mode": ("manual", "slow_attack", "fast_attack", "hybrid"),
+    "ensm_mode": ("sleep", "wait", "alert", "fdd", "pinctrl", "pinctrl_fdd_indep"),
+    "calib_mode": ("auto", "manual", "manual_tx_quad"),
+    "loopback": ("0", "1", "2"),
+    "bist_prbs": ("0", "1", "2"),
+}
+# The ports that have a connector come first.
+_PORTS = {"INPUT": ("A_BALANCED", "B_BALANCED", "C_BALANCED"), "OUTPUT": ("A", "B")}
+_LAST_SYNC_STEP = "5"
 
 
 def refusal(code: int) -> OSError:
@@ -17,19 +29,33 @@ def refusal(code: int) -> OSError:
 
 
 class Registers:
-    def __init__(self, model: str, report: Callable[[str], None]) -> None:
+    """`relocked(transmit)` is called whenever a synthesiser locks anew."""
+
+    def __init__(
+        self,
+        model: str,
+        report: Callable[[str], None],
+        relocked: Callable[[bool], None] = lambda transmit: None,
+    ) -> None:
         self.model, self.channels = model, CHANNELS[model]
         self.devices = power_on(model)
-        self.status = 0
+        self.status = self.scratch = 0
         self.writes: Counter[str] = Counter()
         self.highest_tx_gain_db = -math.inf  # of those that a client has set
+        self.synchronised = False  # whether two chips count their samples together
         self._address = 0
-        self._report = report
+        self._divisors = {ADC: 1, DAC: 1}
+        self._calibrated_at_hz = dict.fromkeys(CHIPS, self._lo_hz(CHIPS[0], "OUTPUT"))
+        self._report, self._relocked = report, relocked
 
     def read(self, device: str, place: str, name: str) -> str:
         value = self._values(device, place, name)[name]
         if name == "direct_reg_access":
-            return hex(self.status if (device, self._address) == (ADC, STATUS_REGISTER) else 0)
+            held = {STATUS_REGISTER: self.status, SCRATCH_REGISTER: self.scratch}
+            return hex(held.get(self._address, 0) if device == ADC else 0)
+        if name.startswith("sampling_frequency") and device in self._divisors:
+            divisors = (1, 8) if name.endswith("available") else (self._divisors[device],)
+            return " ".join(str(self._chip_rate_hz(0) // divisor) for divisor in divisors)
         return value
 
     def write(self, device: str, place: str, name: str, text: str) -> None:
@@ -39,7 +65,10 @@ class Registers:
             value = self._accepted(device, place, name, text.strip())
         except (ValueError, OverflowError):
             raise refusal(errno.EINVAL) from None
-        if name in ("sampling_frequency", "rf_bandwidth"):  # one a chip, or one a direction
+        if device in CHIPS:
+            self._disturb_clocks(device, place, name, values[name], value)
+        if name in ("sampling_frequency", "rf_bandwidth", "rf_port_select"):
+            # One a chip, or one a direction.
             for other, shared in self.devices[device].values.items():
                 if name in shared and (name == "sampling_frequency" or other[0] == place[0]):
                     shared[name] = value
@@ -57,11 +86,31 @@ class Registers:
 
     def tuning_hz(self, antenna: int, direction: str) -> tuple[float, float] | None:
         """The LO and the sample rate, or None while that LO is down."""
-        lo = self.devices[CHIPS[antenna // 2]].values[
-            f"OUTPUT altvoltage{int(direction == 'OUTPUT')}"
-        ]
-        rate_hz = float(self.chain(antenna, direction)["sampling_frequency"])
-        return (float(lo["frequency"]), rate_hz) if lo["powerdown"] == "0" else None
+        chip = CHIPS[antenna // 2]
+        if self._lo(chip, direction)["powerdown"] != "0":
+            return None
+        divisor = self._divisors[DAC if direction == "OUTPUT" else ADC]
+        return self._lo_hz(chip, direction), self._chip_rate_hz(antenna) / divisor
+
+    def is_connected(self, antenna: int, direction: str) -> bool:
+        """Whether the chip's state, port and loopback let this chain reach its antenna."""
+        values = self.devices[CHIPS[antenna // 2]].values
+        return (
+            values[""]["ensm_mode"] == "fdd"
+            and values["DEBUG"]["loopback"] == "0"
+            and self.chain(antenna, direction)["rf_port_select"] == _PORTS[direction][0]
+        )
+
+    def self_test(self, antenna: int, direction: str) -> str | None:
+        """`bist_tone` or `bist_prbs`, if one takes the place of this chain's samples."""
+        debug = self.devices[CHIPS[antenna // 2]].values["DEBUG"]
+        point = "1" if direction == "OUTPUT" else "2"
+        return next((test for test in ("bist_tone", "bist_prbs") if debug[test] == point), None)
+
+    def is_calibrated(self, antenna: int) -> bool:
+        """Whether the transmitter's quadrature was last calibrated near its LO."""
+        chip = CHIPS[antenna // 2]
+        return abs(self._lo_hz(chip, "OUTPUT") - self._calibrated_at_hz[chip]) <= _BURST_HZ
 
     def is_audible(self, antenna: int) -> bool:
         return (
@@ -72,7 +121,10 @@ class Registers:
     def tone_scales(self) -> list[float]:
         """What each antenna's running tone generators add up to."""
         scales = [float(t["scale"]) * int(t["raw"]) for t in tone_generators(self.devices)]
-        return [sum(scales[4 * antenna : 4 * antenna + 4]) / 2 for antenna in range(self.channels)]
+        return [
+            0.5 if self.self_test(antenna, "OUTPUT") else sum(scales[4 * antenna :][:4]) / 2
+            for antenna in range(self.channels)
+        ]
 
     def switch_tones(self, on: bool) -> None:
         for tone in tone_generators(self.devices):
@@ -85,6 +137,25 @@ class Registers:
             and not self.tuning_hz(antenna, "OUTPUT")
             for antenna in range(self.channels)
         )
+
+    def _lo(self, chip: str, direction: str) -> dict[str, str]:
+        return self.devices[chip].values[f"OUTPUT altvoltage{int(direction == 'OUTPUT')}"]
+
+    def _lo_hz(self, chip: str, direction: str) -> float:
+        return float(self._lo(chip, direction)["frequency"])
+
+    def _chip_rate_hz(self, antenna: int) -> int:
+        return int(self.chain(antenna, "INPUT")["sampling_frequency"])
+
+    def _disturb_clocks(self, chip: str, place: str, name: str, old: str, new: str) -> None:
+        if name == "frequency" or (name, old, new) == ("powerdown", "1", "0"):
+            self._relocked(place.endswith("1"))
+        elif name == "sampling_frequency":
+            self.synchronised = False
+            for transmit in (True, False):
+                self._relocked(transmit)
+        elif (chip, name, new) == (CHIPS[0], "multichip_sync", _LAST_SYNC_STEP):
+            self.synchronised = True
 
     def _values(self, device: str, place: str, name: str) -> dict[str, str]:
         if device not in self.devices:
@@ -99,12 +170,24 @@ class Registers:
             self._address, *value = (int(word, 0) for word in text.split())
             if value and (device, self._address) == (ADC, STATUS_REGISTER):
                 self.status &= ~value[0]
+            elif value and (device, self._address) == (ADC, SCRATCH_REGISTER):
+                self.scratch = value[0]
+        elif name in ("hardwaregain", "sampling_frequency") and self._is_asleep(device):
+            raise ValueError(name)
         elif name == "hardwaregain":
             return f"{self._accepted_gain_db(device, place, text):.6f} dB"
         elif name == "frequency" and device in CHIPS:
             return self._accepted_lo(device, place, text)
-        elif name == "gain_control_mode":
-            ("manual", "slow_attack", "fast_attack", "hybrid").index(text)
+        elif name in _CHOICES:
+            _CHOICES[name].index(text)
+        elif name == "rf_port_select":
+            _PORTS[place.split()[0]].index(text)
+        elif name == "bist_tone":
+            point, _frequency, _level, _mask = text.split()
+            return point
+        elif name == "sampling_frequency" and device in self._divisors:
+            rates_hz = [self._chip_rate_hz(0) // divisor for divisor in (1, 8)]
+            self._divisors[device] = 8 ** rates_hz.index(int(text))
         elif name == "sampling_frequency":
             return str(int(_within(int(text), 520_833, 61_440_000)))
         elif name == "rf_bandwidth":
@@ -114,6 +197,9 @@ class Registers:
         elif name in ("powerdown", "raw", "voltage_filter_fir_en"):
             return str(int(_within(int(text), 0, 1)))
         return text
+
+    def _is_asleep(self, device: str) -> bool:
+        return device in CHIPS and self.devices[device].values[""]["ensm_mode"] == "sleep"
 
     def _accepted_gain_db(self, device: str, place: str, text: str) -> float:
         values = self.devices[device].values
@@ -131,10 +217,12 @@ class Registers:
     def _accepted_lo(self, device: str, place: str, text: str) -> str:
         low, high = (325e6, 3.8e9) if self.model == "pluto" else (70e6, 6e9)
         lo_hz = int(_within(int(text), low, high))
-        moved_hz = abs(lo_hz - float(self.devices[device].values[place]["frequency"]))
-        first = 2 * CHIPS.index(device)
-        if place.endswith("1") and moved_hz > _BURST_HZ and self.is_audible(first):
-            self._report("radiated a calibration burst")
+        automatic = self.devices[device].values[""]["calib_mode"] == "auto"
+        far = abs(lo_hz - self._calibrated_at_hz[device]) > _BURST_HZ
+        if place.endswith("1") and automatic and far:
+            self._calibrated_at_hz[device] = lo_hz
+            if self.is_audible(2 * CHIPS.index(device)):
+                self._report("radiated a calibration burst")
         return str(lo_hz - 2)
 
 

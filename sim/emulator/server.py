@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from sim.emulator.bench import EmulatedBoard
+from sim.emulator.bench import Buffer, EmulatedBoard
 from sim.emulator.description import ADC, DAC
 from sim.emulator.registers import refusal
 
@@ -18,6 +18,7 @@ MAX_BUFFER_BYTES = 64 << 20
 _MAX_VALUE_BYTES = 1 << 16
 # A board left unmuted for this long after its last client has gone is reported.
 _GRACE_S = 3.0
+_LOST_SAMPLES = 1000
 
 
 class BoardServer(socketserver.ThreadingTCPServer):
@@ -54,7 +55,7 @@ class BoardServer(socketserver.ThreadingTCPServer):
         self.stalled_until_s = time.monotonic() + seconds
 
     def spoil_next_read(self, how: str) -> None:
-        """`short`, `stale` or `overflow`."""
+        """`short`, `stale`, or `overflow`, which loses samples in two places."""
         self.next_read = how
 
     def close(self) -> None:
@@ -77,7 +78,8 @@ class BoardServer(socketserver.ThreadingTCPServer):
     def _check_muted(self) -> None:
         registers = self.board.registers
         abandoned = not self.links and time.monotonic() > self.down_until_s + _GRACE_S - 0.5
-        if abandoned and registers.writes and not registers.muted:
+        was_set = set(registers.writes) - {"direct_reg_access"}
+        if abandoned and was_set and not registers.muted:
             self.board.report("was left unmuted")
 
 
@@ -89,7 +91,7 @@ class _Connection(socketserver.StreamRequestHandler):
         if time.monotonic() < self.server.down_until_s:
             return
         self._board = self.server.board
-        self._buffer: tuple[str, str, list[int]] | None = None  # its device, mask and rails
+        self._buffer: tuple[Buffer, str, list[int]] | None = None  # with its mask and rails
         self.server.links.add(self.request)
         try:
             with suppress(ConnectionError):
@@ -144,8 +146,7 @@ class _Connection(socketserver.StreamRequestHandler):
             raise refusal(errno.EINVAL)
         if not 0 < 2 * len(rails) * int(samples) <= MAX_BUFFER_BYTES:
             raise refusal(errno.ENOMEM)
-        self._board.open_buffer(device, transmit=device == DAC)
-        self._buffer = device, mask, rails
+        self._buffer = self._board.open_buffer(device == DAC, bool(cyclic)), mask, rails
         self._reply(0)
 
     def _on_close(self, device: str) -> None:
@@ -153,33 +154,32 @@ class _Connection(socketserver.StreamRequestHandler):
         self._reply(0)
 
     def _on_writebuf(self, device: str, length: str) -> None:
-        _, rails = self._open_buffer(DAC)
+        *_, rails = self._open_buffer(transmit=True)
         self._reply(0)
         data = self._take(int(length), MAX_BUFFER_BYTES)
         self._board.push(np.frombuffer(data, "<i2").reshape(-1, len(rails)), rails)
         self._reply(len(data))
 
     def _on_readbuf(self, device: str, length: str) -> None:
-        mask, rails = self._open_buffer(ADC)
+        buffer, mask, rails = self._open_buffer(transmit=False)
         if not 2 * len(rails) <= int(length) <= MAX_BUFFER_BYTES:
             raise refusal(errno.EINVAL)
         spoilt, self.server.next_read = self.server.next_read, None
-        samples = self._board.pull(int(length) // (2 * len(rails)), rails, spoilt == "stale")
-        if spoilt == "overflow":
-            for lost_at in (len(samples) // 3, 2 * len(samples) // 3):
-                samples[lost_at:] = np.roll(samples[lost_at:], -1000, axis=0)
-            self._board.registers.status |= 4
+        count, gap = int(length) // (2 * len(rails)), _LOST_SAMPLES * (spoilt == "overflow")
+        samples = self._board.pull(buffer, count + 2 * gap, rails, spoilt == "stale")
+        if gap:
+            samples = samples[np.arange(count) + gap * (3 * np.arange(count) // count)]
         data = samples[: len(samples) // 2 if spoilt == "short" else None].tobytes()
         self._reply(len(data), f"{mask}\n".encode() + data + b"0\n" * (spoilt == "short"))
 
-    def _open_buffer(self, device: str) -> tuple[str, list[int]]:
-        if not self._buffer or self._buffer[0] != device:
+    def _open_buffer(self, transmit: bool) -> tuple[Buffer, str, list[int]]:
+        if not self._buffer or self._buffer[0].transmit != transmit:
             raise refusal(errno.EBADF)
-        return self._buffer[1:]
+        return self._buffer
 
     def _close_buffer(self) -> None:
         if self._buffer:
-            self._board.close_buffer(self._buffer[0], transmit=self._buffer[0] == DAC)
+            self._board.close_buffer(self._buffer[0])
         self._buffer = None
 
     def _take(self, length: int, limit: int) -> bytes:

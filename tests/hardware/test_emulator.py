@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from tests.runs import started, summary_of, wait_until
-from tests.support import covertbeam, require
+from tests.runs import ANY_PORT, started, summary_of, wait_until
+from tests.support import invoke, require
 
 adi = require("adi")
 TONE = 2**13 * np.exp(2j * np.pi * 64 * np.arange(1024) / 1024)
@@ -62,6 +62,27 @@ def test_closing_a_buffer_starts_the_tones_and_leaving_is_noticed(emulate):
     emulation.bench.violations.clear()
 
 
+def test_clients_share_a_receiver_but_not_a_cyclic_transmitter(emulate):
+    emulation = emulate(sim__antennas=2)
+    with careless(emulation) as (array, bob), careless(emulation) as (second_array, second_bob):
+        assert len(bob.rx()) == len(second_bob.rx()) == len(bob.rx())
+        assert bob._rxadc.reg_read(0x80000088) & 4  # the overflow flag, with nothing lost
+        array.tx([TONE, TONE])
+        with pytest.raises(OSError, match="busy"):
+            second_array.tx([TONE, TONE])
+
+
+def test_the_filters_follow_the_bandwidth(emulate):
+    with careless(emulate(sim__antennas=2)) as (array, bob):
+        bob.gain_control_mode_chan0, bob.rx_hardwaregain_chan0 = "manual", 30
+        array.tx([2**13 * np.exp(0.7j * np.pi * np.arange(1000))] * 2)
+        levels = []
+        for bandwidth_hz in (56_000_000, 8_000_000):
+            bob.rx_rf_bandwidth = bandwidth_hz
+            levels.append(level_db(bob.rx()))
+        assert levels[0] > levels[1] + 6
+
+
 def test_it_has_the_devices_ranges(emulate):
     with careless(emulate(sim__antennas=2)) as (array, bob):
         array.rx_lo = 5_800_000_000
@@ -77,11 +98,11 @@ def test_it_has_the_devices_ranges(emulate):
 def test_the_command_prints_a_configuration_that_runs(tmp_path):
     with started("emulate", "two-plutos", "--out", tmp_path / "e.toml") as emulator:
         assert "Serving" in emulator.stderr.readline()
-        done = covertbeam("run", tmp_path / "e.toml", "--cycles", 9, "--out", tmp_path / "run")
-        assert done.returncode == 0, done.stderr
+        any_port = [f"--set={key}={value}" for key, value in ANY_PORT.items()]
+        invoke("run", tmp_path / "e.toml", "--cycles", 9, "--out", tmp_path / "run", *any_port)
         emulator.send_signal(signal.SIGINT)
         printed, said = emulator.communicate(timeout=30)
     assert printed.strip() == (tmp_path / "e.toml").read_text().strip()
     assert "seen: 0" in said
-    assert "With no calibration" in done.stdout
+    assert summary_of(tmp_path / "run")["radar"]["angle_deg"] is None
     assert summary_of(tmp_path / "run")["cycles_transmitting"] == 3

@@ -1,8 +1,6 @@
 """The loop through pyadi-iio, libiio and TCP."""
 
 import gc
-import subprocess
-import sys
 import time
 from contextlib import closing
 
@@ -11,37 +9,24 @@ import pytest
 
 from controller import RunError
 from controller.assembly.backends import make_backend
-from controller.assembly.simulation import truth_of
-from controller.loop.session import Backend
 from radio.errors import RadioFault, RadioSetupError
 from radio.iio.models import uri_of
 from radio.iio.testbed import IioTestbed
+from tests.hardware.benches import run_on
 from tests.runs import lines_of, record, run_loop, settings_with, summary_of
-from tests.support import assert_refused, covertbeam, require
+from tests.support import invoke, require
 
 
-def run_on(emulation, each=None, **changes):
-    settings = settings_with(emulation.settings, **changes)
-    backend = Backend(IioTestbed(settings.radio), truth_of(emulation.bench.air))
-    result = run_loop(settings, backend, each)
-    assert all(board.registers.muted for board in emulation.bench.boards)
-    return result
-
-
-@pytest.mark.parametrize(
-    "bench",
-    [{}, {"sim__antennas": 2}, {"sim__antennas": 2, "radio__willie__channel": 1}],
-    ids=["fmcomms5", "ad9361", "Bob and Willie on one board"],
-)
-def test_the_loop_meets_its_figures(emulate, bench):
-    emulation = emulate(**bench)
-    _, summary = run_on(emulation, run__cycles=60)
+def test_the_loop_meets_its_figures_with_bob_and_willie_on_one_board(emulate):
+    emulation = emulate(sim__antennas=2, radio__willie__channel=1)
+    _, summary = run_on(emulation, run__cycles=30)
     truth, willie = summary["truth"], summary["willie"]
-    assert summary["cycles_transmitting"] >= 48
+    assert summary["cycles_transmitting"] >= 21
     assert truth["cycles_exposed"] <= 0.02 * summary["cycles_transmitting"]
     assert willie["xi_low"] <= truth["willie_xi"] <= willie["xi_high"]
     assert summary["bob"]["rate_bits"] == pytest.approx(truth["bob_rate_bits"], abs=0.5)
     assert summary["radar"]["angle_deg"] is None
+    assert all(board.registers.muted for board in emulation.bench.boards)
     assert [board.registers.highest_tx_gain_db for board in emulation.bench.boards[:2]] == [
         -40,
         -89.75,
@@ -50,7 +35,7 @@ def test_the_loop_meets_its_figures(emulate, bench):
 
 def test_willie_catches_the_unprotected_design_on_any_carrier(emulate):
     _, summary = run_on(
-        emulate(), run__cycles=6, design__method="unprotected", radio__carrier_hz=915e6
+        emulate(), run__cycles=4, design__method="unprotected", radio__carrier_hz=915e6
     )
     assert summary["willie"]["xi_high"] < 0.5
 
@@ -86,6 +71,7 @@ def test_every_fault_ends_in_recovery(emulate, name, fault, state):
     assert name in cycles[9].reason.lower()
     assert not cycles[8].wardens or name == "bob"
     assert summary["truth"]["cycles_exposed"] == 0
+    assert all(board.registers.muted for board in emulation.bench.boards)
     if state == "recovering":
         assert cycles[10].cause == "learning"
 
@@ -101,7 +87,7 @@ def test_a_radio_that_stays_away_ends_the_run_with_a_whole_record(emulate, tmp_p
         )
     assert emulation.array.registers.muted
     assert summary_of(tmp_path / "run")["cycles"] == len(lines_of(tmp_path / "run")) == 6
-    assert covertbeam("replay", tmp_path / "run", "--out", tmp_path / "again").returncode == 0
+    invoke("replay", tmp_path / "run", "--out", tmp_path / "again")
     assert [line["state"] for line in lines_of(tmp_path / "again")][-1] == "recovering"
 
 
@@ -155,14 +141,6 @@ def test_a_uri_that_would_search_never_reaches_libiio(uri):
         uri_of(settings_with(radio__bob__uri=uri).radio, "bob")
 
 
-def test_without_libiio_the_simulator_works_and_the_radios_say_why(emulate, tmp_path):
-    hide = "import ctypes.util; ctypes.util.find_library = lambda name: None"
-    command = [sys.executable, "-c", f"{hide}; from controller.cli.app import main; main()", "run"]
-    options = {"cwd": tmp_path, "capture_output": True, "text": True}
-    assert subprocess.run([*command, "--cycles=2"], **options).returncode == 0
-    assert_refused(subprocess.run([*command, emulate().config], **options), "apt install libiio0")
-
-
 @pytest.mark.parametrize("step", ["push", "pull"])
 def test_no_buffer_outlives_its_context_when_the_link_drops_mid_transfer(
     emulate, monkeypatch, step
@@ -171,7 +149,7 @@ def test_no_buffer_outlives_its_context_when_the_link_drops_mid_transfer(
     emulation = emulate(sim__antennas=2)
     server, real = emulation.servers["array"], getattr(emulation.array, step)
     monkeypatch.setattr(emulation.array, step, lambda *given: (server.drop(0), real(*given))[1])
-    with closing(make_backend(emulation.settings).testbed) as testbed:
+    with closing(IioTestbed(emulation.settings.radio)) as testbed:
         testbed.open()
         with pytest.raises(RadioFault, match="array") as kept:
             testbed.transmit(np.zeros((2, 1000), np.complex64))

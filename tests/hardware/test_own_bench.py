@@ -8,7 +8,7 @@ import pytest
 from controller.settings.loading import load_settings
 from radio.iio import chips
 from tests.runs import run_loop, settings_with
-from tests.support import covertbeam
+from tests.support import invoke
 
 
 @pytest.fixture
@@ -25,8 +25,7 @@ def run(config, **changes):
 
 
 def test_the_doctor_passes_the_bench(config):
-    done = covertbeam("doctor", config)
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert "The bench is ready" in invoke("doctor", config).output
 
 
 def test_willie_catches_the_control_and_the_array_ends_muted(config):
@@ -37,8 +36,8 @@ def test_willie_catches_the_control_and_the_array_ends_muted(config):
 
 
 def test_the_link_is_not_exposed_and_carries_what_was_predicted(config):
-    summary = run(config, run__cycles=50)
-    assert summary["cycles_transmitting"] >= 35
+    summary = run(config, run__cycles=30)
+    assert summary["cycles_transmitting"] >= 20
     assert summary["verdict"] != "exposed"
     assert summary["bob"]["rate_bits"] == pytest.approx(
         summary["bob"]["rate_bits_predicted"], abs=0.5

@@ -4,14 +4,16 @@ import signal
 
 import pytest
 
+from controller import RunError
 from radio.iio import chips
+from tests.hardware.benches import failing, leave_behind
 from tests.runs import lines_of, record, running, summary_of, wait_until
-from tests.support import covertbeam
+from tests.support import invoke
 
 
 @pytest.mark.parametrize("way", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_signal(emulate, tmp_path, way):
-    emulation = emulate()
+    emulation = emulate(sim__antennas=2)
     with running(tmp_path / "run", config=emulation.config) as run:
         wait_until(
             lambda: len(lines_of(tmp_path / "run")) > 2 and emulation.array.sending is not None
@@ -20,7 +22,7 @@ def test_a_signal(emulate, tmp_path, way):
         run.send_signal(getattr(signal, way))
         code = run.wait(30)
     if way == "SIGKILL":
-        wait_until(lambda: emulation.array.registers.muted)
+        wait_until(lambda: not any(board.registers.scratch for board in emulation.bench.boards))
     else:
         assert (code, summary_of(tmp_path / "run")["ended"]) == (0, f"stopped by {way}")
     assert all(board.registers.muted for board in emulation.bench.boards)
@@ -63,9 +65,17 @@ def test_the_mute_command_reaches_whatever_it_can(emulate):
     emulation = emulate()
     assert not emulation.array.registers.muted
     emulation.servers["bob"].drop(99)
-    done = covertbeam("mute", emulation.config)
-    assert (done.returncode, "bob" in done.stderr) == (1, True)
+    assert "check radio.bob.uri" in failing(RunError, "mute", emulation.config)[1]
     assert [board.registers.muted for board in emulation.bench.boards] == [True, False, True]
+
+
+def test_the_mute_command_minds_neither_bad_settings_nor_a_sleeping_chip(emulate, caplog):
+    emulation = emulate(listeners={"eve": {"antennas": 1}})
+    leave_behind(emulation.servers["array"], "ensm_mode")
+    emulation.config.write_text(emulation.config.read_text() + "[desing]\nmethod = 1\n")
+    invoke("mute", emulation.config)
+    assert "unknown setting desing" in caplog.text
+    assert all(board.registers.muted for board in emulation.bench.boards)
 
 
 def test_a_refused_step_does_not_stop_the_others(emulate, monkeypatch):

@@ -1,44 +1,121 @@
 from collections.abc import Iterable
 from contextlib import closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from controller.cli.console import printable
+import typer
+
+from controller.cli.console import pastable, print_table, printable
 from controller.cli.options import Assignments, Config, settings_from
 from controller.errors import InputError, RunError
 from radio.errors import RadioFault, RadioSetupError
 
 if TYPE_CHECKING:
     from controller.settings.model import Settings
+    from radio.protocol import Bench
 
 Findings = Iterable[tuple[str, str, str]]
 
 
-def command(config: Config = "sim", assignments: Assignments = None) -> None:
-    """Check the libraries, the radios and the signal paths. It sends pilots only."""
-    from controller.assembly.backends import make_backend
-    from controller.checks.diagnosis import FRAMES, diagnose
-    from controller.checks.sounding import sound
-    from controller.records.calibration import load_array_model
+def command(
+    config: Config = "sim",
+    assignments: Assignments = None,
+    survey: Annotated[
+        bool, typer.Option("--survey", help="Only listen across the band, and suggest a carrier.")
+    ] = False,
+    band: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW_HZ HIGH_HZ", help="Survey this band, not the carrier's own."),
+    ] = None,
+) -> None:
+    """Check the libraries, the radios, the room and the signal paths. It sends pilots only."""
     from controller.records.writer import library_versions
 
     settings = settings_from(config, assignments)
+    if survey or band:
+        _survey(config, settings, band)
+        return
     versions = ", ".join(f"{name} {v}" for name, v in library_versions().items() if v)
     _show([("ok", "libraries", versions)])
     if settings.radio.backend == "iio" and (failures := _show(_reach_radios(settings))):
         raise InputError(f"the bench is not ready, and nothing was transmitted: {failures[0]}")
+    bench, failures = _examine(settings)
+    if failures:
+        raise RunError(f"the bench is not ready: {failures[0]}")
+    if settings.radio.backend == "sim":
+        print("The simulator is ready. No radio was checked; for that, covertbeam doctor FILE")
+        return
+    emulated = bench.radios["array"].get("firmware") == "emulator"
+    kind = "emulated radios" if emulated else f"{settings.radio.backend} radios"
+    names, carrier_mhz = ", ".join(bench.receivers), settings.radio.carrier_hz / 1e6
+    print(printable(f"Checked the {kind} of {config} at {carrier_mhz:g} MHz: {names}."))
+    print("The bench is ready.")
+
+
+def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
+    from controller.assembly.backends import make_backend
+    from controller.checks.diagnosis import FRAMES, diagnose
+    from controller.checks.room import LISTENING_SAMPLES, judge_room
+    from controller.checks.skew import judge_skew
+    from controller.checks.sounding import sound
+    from controller.records.calibration import load_array_model
+    from controller.settings.loading import changed
+    from controller.waveform.smoothing import MAX_DEGREE
+    from radio.iio.testbed import IioTestbed
+
     with closing(make_backend(settings).testbed) as testbed:
         bench = testbed.open()
-        soundings = sound(testbed, bench, settings, FRAMES)
+        for board in testbed.boards if isinstance(testbed, IioTestbed) else ():
+            if board.was_reset:
+                text = f"reset what other software left: {', '.join(board.was_reset)}"
+                _show([("ok", " and ".join(board.names), text)])
+        # Another back end need not be able to capture with no frame on the air.
+        if settings.radio.backend in ("sim", "iio"):
+            _show(judge_room(testbed.capture(LISTENING_SAMPLES)))
+        # Taken as flat, a channel would hide the chips' skew.
+        curved = changed(settings, {"receiver.max_degree": MAX_DEGREE})
+        soundings = sound(testbed, bench, curved, FRAMES)
     failures = _show(diagnose(soundings, settings))
+    if bench.chips == 2:
+        failures += _show(judge_skew(soundings, bench.antennas))
     try:
         if load_array_model(settings, bench).phases is None:
             text = "no phases, so a run reports no angle; see `covertbeam calibrate --help`"
             _show([("warn", "calibration", text)])
     except InputError as error:
         failures += _show([("FAIL", "calibration", str(error))])
-    if failures:
-        raise RunError(f"the bench is not ready: {failures[0]}")
-    print("The bench is ready.")
+    return bench, failures
+
+
+def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | None) -> None:
+    from controller.checks.room import LISTENING_SAMPLES, Occupancy
+    from controller.checks.survey import carriers_in, excess_db, quietest
+    from radio.iio.testbed import IioTestbed
+
+    radio = settings.radio
+    if radio.backend != "iio":
+        raise InputError(
+            f"the survey needs iio radios, and {config} has radio.backend = {radio.backend}; "
+            "to rehearse it, use `covertbeam emulate`"
+        )
+    carriers_hz = carriers_in(band_hz, radio)
+    with closing(IioTestbed(radio, settings.listeners)) as testbed:
+        print(f"Listening at {len(carriers_hz)} carriers, and sending nothing.", flush=True)
+        heard = [
+            {name: Occupancy.of(capture) for name, capture in captures.items()}
+            for captures in testbed.survey(carriers_hz, LISTENING_SAMPLES)
+        ]
+    excesses_db, rows = excess_db(heard), []
+    for carrier_hz, excess, row in zip(carriers_hz, excesses_db, heard, strict=True):
+        name, worst = max(row.items(), key=lambda item: item[1].power / item[1].floor)
+        found = f"{name}: {worst}" if worst.power > worst.floor else "no bursts or tones"
+        rows.append((f"{carrier_hz / 1e6:.2f}", f"{excess:.1f}", found))
+    print_table(("MHz", "dB over the quietest", "Heard"), rows)
+    best_hz = quietest(carriers_hz, excesses_db, radio.carrier_hz)
+    if best_hz == radio.carrier_hz:
+        print(f"Stay at {best_hz / 1e6:g} MHz: no carrier here is quieter.")
+    else:
+        print(f"Suggested carrier: {best_hz / 1e6:g} MHz, if you may transmit there. To try it:")
+        print(f"covertbeam doctor {pastable(config)} --set radio.carrier_hz={best_hz:.0f}")
 
 
 def _show(findings: Findings) -> list[str]:
@@ -51,6 +128,7 @@ def _show(findings: Findings) -> list[str]:
 
 
 def _reach_radios(settings: "Settings") -> Findings:
+    """It only reads, so it cannot disturb a run."""
     from radio.iio import library
     from radio.iio.models import check_settings
     from radio.iio.testbed import boards_of
@@ -64,11 +142,11 @@ def _reach_radios(settings: "Settings") -> Findings:
                 "libad9361",
                 f"the two chips cannot be synchronised; {library.SYNC_REMEDY}",
             )
-        check_settings(settings.radio)
+        check_settings(settings.radio, settings.listeners)
     except RadioSetupError as error:
         yield "FAIL", "setup", str(error)
         return
-    for board in boards_of(settings.radio):
+    for board in boards_of(settings.radio, settings.listeners):
         name = " and ".join(board.names)
         try:
             board.identify()
@@ -76,5 +154,9 @@ def _reach_radios(settings: "Settings") -> Findings:
             yield "FAIL", name, str(error)
         else:
             yield "ok", name, ", ".join(f"{k} {v}" for k, v in board.identity.items() if v)
+            if board.found_mark is None:
+                yield "warn", name, "its registers are closed, so a second run cannot be kept out"
+        finally:
+            board.drop()
         if name == "array" and board.uri.startswith("usb:"):
             yield "warn", name, "the watchdog cannot share USB with a hung run; use the ip: address"

@@ -5,13 +5,16 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.console import pastable
 from controller.cli.options import Assignments, Config, settings_from
 
 
 def command(
     config: Config = "sim",
     seed: Annotated[int | None, typer.Option(help="Of the channels and the hardware.")] = None,
-    port: Annotated[int, typer.Option(min=0, max=65533, help="The first of three; 0 for any.")] = 0,
+    port: Annotated[
+        int, typer.Option(min=0, max=65533, help="The first of one a board; 0 for any.")
+    ] = 0,
     out: Annotated[Path | None, typer.Option(help="Also save the configuration here.")] = None,
     assignments: Assignments = None,
 ) -> None:
@@ -39,9 +42,9 @@ def command(
             with replacing(out) as draft:
                 draft.write_text(text, encoding="utf-8")
         print(text, flush=True)
-        hint = (
-            f"covertbeam run {out}" if out else "save the above as FILE, then covertbeam run FILE"
-        )
+        hint = "save the above as FILE, then covertbeam run FILE"
+        if out:
+            hint = f"covertbeam run {pastable(out)}"
         print(f"# Serving until Ctrl-C. In another terminal: {hint}", file=sys.stderr, flush=True)
         while not stops:
             time.sleep(0.1)
