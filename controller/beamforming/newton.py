@@ -29,6 +29,7 @@ class Effort(NamedTuple):
     tolerance: float  # on the conditions, each over the size of its terms
     warm: bool  # whether the start is an earlier answer, rather than a guess
     bold: bool = False  # for where the relaxation is not tight
+    steps: int = _MAX_STEPS
 
 
 def first_guess(stack: Stack, beams: np.ndarray | None = None) -> Point:
@@ -85,7 +86,7 @@ def _settling(
     stack: Stack, point: Point, effort: Effort
 ) -> Iterator[tuple[np.ndarray, Point, np.ndarray]]:
     """Bands as they finish, their points, and whether they settled. The rest go on alone."""
-    tolerance, warm, bold = effort
+    tolerance, warm, bold, steps = effort
     bands, budget, cones = np.arange(len(stack.bob)), Budget(stack), cones_of(stack)
     # It aims inside κ, so that what the tolerance leaves is still covert.
     weights = np.array([stack.cover, -1 / (stack.kappa * (1 - 2 * tolerance))])
@@ -96,7 +97,7 @@ def _settling(
         len(bands), 0.01 if warm else 1.0
     )  # the last step's size, which sets the damping
     caution, bold_steps = np.full((len(bands), 1), _FIRST_CAUTION), _BOLD_STEPS * bold
-    last_step = bold_steps + _MAX_STEPS
+    last_step = bold_steps + steps
     with suppress(np.linalg.LinAlgError):
         for step in range(last_step + 1):
             at_budget = BudgetAt(budget, point.beams, point.prices, mu)

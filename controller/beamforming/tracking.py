@@ -50,8 +50,10 @@ def follow(stack: Stack, start: Start | None) -> Followed:
         point, open_gap_bits, warm = start.point, start.open_gap_bits.copy(), True
     else:
         point, open_gap_bits, warm = newton.first_guess(stack), np.zeros(len(stack.bob)), False
+    first = Effort(QUICK, warm, bold=bool(open_gap_bits.any()))
+    glancing = warm and not first.bold
     point, settled, beams, proof, reached_bits, bound_bits = attempt(
-        stack, point, Effort(QUICK, warm, bold=bool(open_gap_bits.any()))
+        stack, point, first._replace(steps=1) if glancing else first
     )
     enough_bits = np.maximum(GAP_BITS, open_gap_bits * _GROWTH + _GROWTH_BITS)
 
@@ -59,7 +61,8 @@ def follow(stack: Stack, start: Start | None) -> Followed:
     hopeful = np.ones(len(beams), bool)
     hopeful[list(out_of_reach)] = False
 
-    retries = _RETRIES if warm else _RETRIES[:2]
+    # One step from the last answer mostly closes the gap. The bands where it does not go on.
+    retries = (first,) * glancing + (_RETRIES if warm else _RETRIES[:2])
     for effort in retries:
         wide = bound_bits - reached_bits > np.where(settled, enough_bits, GAP_BITS)
         bands = np.flatnonzero(wide & hopeful)

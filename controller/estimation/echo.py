@@ -63,7 +63,7 @@ def find_echo(heard: Reception, array: ArrayModel, aim_deg: float | None = None)
     angle = None
     if single and strength**2 > doubt:
         angle = angle_of(h_target, array, antennas * heard.error_variance / strength**2 / 2)
-    suspect = not looks_like_a_target(matrix, doubt)
+    suspect = not _is_one_even_path(left, strengths, right, doubt)
     if array.background is None:
         suspect |= array.leaks or antennas == 1
 
@@ -82,11 +82,17 @@ def find_echo(heard: Reception, array: ArrayModel, aim_deg: float | None = None)
     return Sighting(echo, h_target)
 
 
-def looks_like_a_target(matrix: np.ndarray, doubt: float = 0.0) -> bool:
-    """Whether all but `doubt` of it is one path, as strong at one antenna as at the next."""
+def looks_like_a_target(matrix: np.ndarray) -> bool:
     left, strengths, right = np.linalg.svd(matrix)
+    return _is_one_even_path(left, strengths, right, 0.0)
+
+
+def _is_one_even_path(
+    left: np.ndarray, strengths: np.ndarray, right: np.ndarray, doubt: float
+) -> bool:
+    """Whether all but `doubt` of a matrix is one path, as strong at one antenna as at the next."""
     powers = strengths**2
-    uneven = np.abs(np.abs([left[:, 0], right[0]]) * len(matrix) ** 0.5 - 1).max()
+    uneven = np.abs(np.abs([left[:, 0], right[0]]) * len(left) ** 0.5 - 1).max()
     slack = math.sqrt(doubt / (powers[0] + 1e-300))
     return bool(
         powers[0] + doubt >= _CLEAN_PATH * powers.sum() and uneven < _EVEN_AMPLITUDE + slack

@@ -112,7 +112,7 @@ class Tracker:
 
     def _is_sudden(self, score: np.ndarray, gain_miss: np.ndarray) -> bool:
         scores = self._history[:, 0]
-        median = np.median(scores, axis=0)
+        median = np.partition(scores, middle := (len(scores) - 1) // 2, axis=0)[middle]
         # A low coverage has a small radius, which ordinary errors would pass many times over.
         usual = np.maximum(self._radius2, 3 * median)
         if (score > _SUDDEN_SCORE * usual).any() or np.abs(gain_miss).max() > _SUDDEN_GAIN:

@@ -6,7 +6,7 @@ import numpy as np
 
 
 def to_pairs(values: np.ndarray) -> list[Any]:
-    return np.stack([values.real, values.imag], axis=-1).tolist()
+    return np.asarray(values, complex)[..., None].view(float).tolist()
 
 
 def from_pairs(pairs: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ weights times a polynomial, and a few terms pool thousands of elements (docs/met
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -122,10 +123,10 @@ def _curve(
     """Weighted least squares on span × polynomials, with twice the terms while a misfit shows."""
     known, rank = np.count_nonzero(weights > 1e-3), span.shape[1]
     while (most := terms + _EXTRA_TERMS) <= polynomials().shape[1] and 3 * most * rank <= 2 * known:
-        basis = (polynomials()[:, :most, None] * span[:, None]).reshape(USED, -1)
+        basis = (polynomials().real[:, :most, None] * span[:, None]).reshape(USED, -1)
         gram = (basis.conj().T * weights) @ basis
         # Each subband may have patterns to spare, which the slight ridge leaves at zero.
-        gram.flat[:: len(gram) + 1] += 1e-10 * gram.trace().real
+        gram += _ridge(len(gram)) * weights.max()
         basis = basis @ np.linalg.inv(np.linalg.cholesky(gram)).conj().T  # now orthonormal
         parts = (raw * weights) @ basis.conj()
         extra = parts[:, terms * rank :]
@@ -139,6 +140,11 @@ def _curve(
         terms *= 2
     heard = weights > 1e-3
     return Gain(raw * heard, heard / weights, heard.astype(float))
+
+
+@cache
+def _ridge(size: int) -> np.ndarray:
+    return 1e-10 * np.eye(size)
 
 
 def _stands_out(power: float, count: int, deviations: float) -> bool:

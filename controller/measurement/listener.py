@@ -23,16 +23,16 @@ def measure_listener(
 ) -> tuple[dict[str, Trials], dict[str, Reading]]:
     leak = fit_leak(frame, heard)
     slots = Slots(frame, heard, gains, leak, repeats)
-    unseen = _jitter_leak(frame, heard, array)
-    trials, readings = {}, {}
-    for name, warden in WARDENS.items():
-        if decided := slots.decide(warden, false_alarm):
-            trials[name] = decided
-        if leak:
-            readings[name] = read_meter(
-                leak, warden.cover, frame.layout.slot_samples, repeats, unseen
-            )
-    return trials, readings
+    decided = {name: slots.decide(warden, false_alarm) for name, warden in WARDENS.items()}
+    trials = {name: each for name, each in decided.items() if each}
+    if not leak:
+        return trials, {}
+    covers, unseen = (
+        [warden.cover for warden in WARDENS.values()],
+        _jitter_leak(frame, heard, array),
+    )
+    readings = read_meter(leak, covers, frame.layout.slot_samples, repeats, unseen)
+    return trials, dict(zip(WARDENS, readings, strict=True))
 
 
 def _jitter_leak(frame: Frame, heard: Reception, array: ArrayModel) -> float:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import brentq
 
 from controller.detection.intervals import Z95
 from controller.detection.theory import detection_error
@@ -13,8 +14,10 @@ from controller.measurement.leak import Leak
 _MODEL_ERROR = 0.01
 
 
-def read_meter(leak: Leak, cover: float, samples: int, repeats: int, unseen: float) -> Reading:
-    """For a warden whom `cover` of the radar beam blinds, and who averages `repeats` frames.
+def read_meter(
+    leak: Leak, covers: list[float], samples: int, repeats: int, unseen: float
+) -> list[Reading]:
+    """For wardens whom these shares of the radar beam blind, and who average `repeats` frames.
 
     On each subcarrier, at unit noise, k = |b∥|²/(cover·‖a‖² + 1/R) + R·‖b⊥‖², where b∥ is the
     part of b along a. He weights the subcarriers, and so sees q = mean(k²).
@@ -23,57 +26,61 @@ def read_meter(leak: Leak, cover: float, samples: int, repeats: int, unseen: flo
     the interval towards exposure.
     """
     heard = slice(None) if leak.clean is None else leak.clean.any(axis=0)
-    whiten, antennas = leak.floors[:, None] ** -0.5, len(leak.floors)
+    antennas, gains = len(leak.floors), (leak.radar, leak.data, leak.image)
     noise = float((leak.scatter / leak.floors).sum()) / antennas
-    a = leak.radar.values[:, heard] * whiten
-    strength = (a.real**2 + a.imag**2).sum(axis=0) + 1e-30
-    blinding = np.maximum(strength - antennas * noise * leak.radar.variance[heard], 0)
-    along = 1 / (cover * blinding + 1 / repeats)
+    values = np.array([gain.values for gain in gains])[..., heard] * leak.floors[:, None] ** -0.5
+    variances = noise * np.array([gain.variance for gain in gains])[:, heard]
+    powers, v = (np.abs(values) ** 2).sum(axis=1), variances[1:]
+    blinding = np.maximum(powers[0] - antennas * variances[0], 0)
+    along = 1 / (np.array(covers)[:, None] * blinding + 1 / repeats)  # (wardens, subcarriers)
 
-    # Each |estimate|² exceeds the truth by its variance v, and varies by 2·truth·v + v².
-    seen = bias = signal_noise = noise_noise = 0.0 * along
-    for gain in (leak.data, leak.image):
-        b, v = gain.values[:, heard] * whiten, noise * gain.variance[heard]
-        power = (b.real**2 + b.imag**2).sum(axis=0)
-        parts = [(along, power, 1)]
-        if antennas > 1:
-            parallel = np.abs((a.conj() * b).sum(axis=0)) ** 2 / strength
-            parts = [(along, parallel, 1), (repeats, power - parallel, antennas - 1)]
-        for weight, part, count in parts:
-            blur = weight * v
-            seen, bias = seen + weight * part, bias + count * blur
-            signal_noise = signal_noise + 2 * weight * part * blur
-            noise_noise = noise_noise + count * blur**2
+    def moments(parts: np.ndarray, weight: np.ndarray | int, count: int) -> np.ndarray:
+        """Each |estimate|² exceeds the truth by its variance v, and varies by 2·truth·v + v²."""
+        sums = np.array([parts, count * v, 2 * parts * v, count * v**2]).sum(axis=1)[:, None]
+        sums = sums * weight
+        sums[2:] *= weight
+        return sums
+
+    if antennas == 1:
+        seen, bias, signal_noise, noise_noise = moments(powers[1:], along, 1)
+        spreads = along.mean(axis=1)
+    else:
+        parallel = np.abs((values[0].conj() * values[1:]).sum(axis=1)) ** 2 / (powers[0] + 1e-30)
+        across = moments(powers[1:] - parallel, repeats, antennas - 1)
+        seen, bias, signal_noise, noise_noise = moments(parallel, along, 1) + across
+        spreads = np.full(len(covers), float(repeats))
     # The diffuse part averages out over repeats no more than the data does.
-    spread = float((along if antennas == 1 else np.full(1, repeats)).mean())
-    diffuse, diffuse_error = (spread * value for value in leak.diffuse)
-    excess = seen - bias + diffuse
-    squared = float((excess**2 - (signal_noise - noise_noise)).sum()) / len(excess)
+    seen += (spreads * leak.diffuse[0] + 1e-30)[:, None]
+    count = seen.shape[1]
+    squared = ((seen - bias) ** 2 - signal_noise + noise_noise).sum(axis=1) / count
 
     # How the variance of q grows with the rms excess, if k keeps the shape that it shows.
-    shape = (seen + diffuse + 1e-30) / math.sqrt(float(((seen + diffuse + 1e-30) ** 2).mean()))
-    slope = shape * signal_noise / (seen + diffuse + 1e-30)
-    reach = 4 / np.maximum(leak.data.leverage[heard], 1 / len(excess)) / len(excess) ** 2
-    relative = math.hypot(_MODEL_ERROR, leak.floor_error * min(1.0, spread / repeats))
-    growth = (
-        4 * relative**2,
-        float(reach @ (shape**2 * slope)),
-        float(reach @ (shape**2 * noise_noise + slope**2)) + 4 * diffuse_error**2,
-        float(reach @ (2 * slope * noise_noise)),
-        float(reach @ noise_noise**2),
+    rms = np.sqrt(np.vecdot(seen, seen) / count)[:, None]
+    shape, slope = (seen / rms) ** 2, signal_noise / rms
+    reach = 4 / count**2 / np.maximum(leak.data.leverage[heard], 1 / count)
+    terms = shape * slope, shape * noise_noise + slope**2, 2 * slope * noise_noise, noise_noise**2
+    rows = np.array(
+        [squared, 2 * noise_noise.sum(axis=1) / count, spreads, *(np.array(terms) @ reach)]
     )
-    estimate = math.sqrt(max(squared, 0))
-    depth = 2 * float(noise_noise.sum()) / len(excess) + 1e-60
-    low, high = (_limit(squared, depth, growth, side) for side in (-1, 1))
-    high += max(0.0, spread * unseen - diffuse)
-    return Reading(
-        xi=detection_error(estimate, samples),
-        xi_low=detection_error(high, samples),
-        xi_high=detection_error(low, samples),
-        excess_squared=squared,
-        excess_squared_error=_deviation(growth, estimate),
-        excess_high=high,
-    )
+
+    readings = []
+    for q, depth, spread, cubic, square, linear, constant in rows.T.tolist():
+        relative = math.hypot(_MODEL_ERROR, leak.floor_error * spread / repeats)
+        square += (2 * spread * leak.diffuse[1]) ** 2
+        growth, estimate = (4 * relative**2, cubic, square, linear, constant), math.sqrt(max(q, 0))
+        low, high = (_limit(q, depth + 1e-60, growth, side) for side in (-1, 1))
+        high += spread * max(0.0, unseen - leak.diffuse[0])
+        readings.append(
+            Reading(
+                xi=detection_error(estimate, samples),
+                xi_low=detection_error(high, samples),
+                xi_high=detection_error(low, samples),
+                excess_squared=q,
+                excess_squared_error=_deviation(growth, estimate),
+                excess_high=high,
+            )
+        )
+    return readings
 
 
 def _deviation(growth: tuple[float, ...], excess: float) -> float:
@@ -91,17 +98,14 @@ def _limit(squared: float, depth: float, growth: tuple[float, ...], side: int) -
     """
     squared = max(squared, 0.0)
 
-    def is_past(excess: float) -> bool:
+    def overshoot(excess: float) -> float:
         mean = excess**2 + depth
         spread = _deviation(growth, excess) / mean / 3
-        return mean * (1 - spread**2 - side * Z95 * spread) ** 3 > squared + depth
+        return mean * (1 - spread**2 - side * Z95 * spread) ** 3 - squared - depth
 
-    low, high = 0.0, math.sqrt(squared) + math.sqrt(_deviation(growth, 0.0)) + 1e-30
-    if is_past(low):
+    if overshoot(0.0) >= 0:
         return 0.0
-    while not is_past(high) and high < 1e30:
-        low, high = high, 2 * high
-    for _ in range(16):
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_past(middle) else (middle, high)
-    return high if side > 0 else low
+    high = 1.2 * math.sqrt(squared + depth)
+    while overshoot(high) < 0 and high < 1e30:
+        high *= 2
+    return brentq(overshoot, 0.0, high, xtol=1e-5 * high) if high < 1e30 else high

@@ -35,8 +35,12 @@ class Levels(NamedTuple):
     @classmethod
     def of(cls, spectra: np.ndarray, elements: np.ndarray) -> "Levels":
         """Both are (channels, symbols, bins)."""
-        band, guard = energy(elements).sum(axis=0), energy(spectra[..., GUARD]).sum(axis=0)
-        return cls(band / (USED * len(spectra)), guard / (_GUARD_BINS * len(spectra)))
+        band, guard = energy(elements), energy(spectra[..., GUARD])
+        band, guard = (band[0], guard[0]) if len(band) == 1 else (band.mean(0), guard.mean(0))
+        return cls(band / USED, guard / _GUARD_BINS)
+
+    def part(self, symbols: slice) -> "Levels":
+        return Levels(self.band[symbols], self.guard[symbols])
 
     @property
     def drowned(self) -> np.ndarray:
@@ -53,21 +57,29 @@ class Calm:
 
     @classmethod
     def learn(cls, pilots: Levels, silent_guard: np.ndarray) -> "Calm":
-        guard = np.concatenate([pilots.guard, silent_guard])
-        quiet = guard[guard <= _QUIET * guard.min()]
-        noise = float(quiet.sum()) / len(quiet)
-        spills = np.sort((pilots.guard - noise) / (pilots.band + 1e-30))
-        spill = min(max(3 * float(spills[len(spills) // 4]), _SPILL[0]), _SPILL[1])
+        # So few values are quicker to go through in plain Python.
+        bands, guards = pilots.band.tolist(), pilots.guard.tolist()
+        least = min(every := guards + silent_guard.tolist())
+        quiet = [guard for guard in every if guard <= _QUIET * least] or [least]
+        noise = sum(quiet) / len(quiet)
+        spills = sorted(
+            (guard - noise) / (band + 1e-30) for band, guard in zip(bands, guards, strict=True)
+        )
+        spill = min(max(3 * spills[len(spills) // 4], _SPILL[0]), _SPILL[1])
         return cls(noise, spill, _loudest_signal(pilots))
+
+    def limit(self, signal: float = 0.0) -> float:
+        """The most that a spared symbol's guard bins hold. It spills into its neighbours too."""
+        return _HIT * self.noise + self.spill * max(self.signal, signal)
 
     def is_undercut(self, levels: Levels) -> bool:
         """Whether some symbol is so much quieter that this calm was itself interference."""
         return bool(_UNDERCUT * levels.guard.min() < self.noise)
 
     def spared(self, levels: Levels) -> np.ndarray:
-        signal = max(self.signal, _loudest_signal(levels))  # a symbol spills into its neighbours
-        return levels.guard <= _HIT * self.noise + self.spill * signal
+        spared = levels.guard <= self.limit()
+        return spared if spared.all() else levels.guard <= self.limit(_loudest_signal(levels))
 
 
 def _loudest_signal(levels: Levels) -> float:
-    return float(levels.band.max(initial=0, where=~levels.drowned))
+    return float((levels.band * ~levels.drowned).max())

@@ -1,6 +1,7 @@
 """A frame's payload, once the pilots have said where it lies."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Payload:
     clean_symbols: np.ndarray  # False where a burst hit
     clean_subcarriers: np.ndarray  # False where a tone lies
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         return bool(self.clean_symbols.all() and self.clean_subcarriers.all())
 

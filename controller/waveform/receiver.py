@@ -6,7 +6,7 @@ docs/receiver.md gives the steps and their reasons.
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -22,7 +22,7 @@ from controller.waveform.layout import (
 )
 from controller.waveform.payload import Demodulator, Payload
 from controller.waveform.pilots import sound
-from controller.waveform.silence import Floor, Silence
+from controller.waveform.silence import ROWS, Floor, measure_floor, other_silences
 from controller.waveform.spectra import bodies_at, energy, in_band, spectra_of, undo
 from controller.waveform.sync import Lock, NoFrame, find_by_pilots, find_by_preamble, why_missing
 from controller.waveform.tones import Tone, without_tones
@@ -32,6 +32,8 @@ __all__ = ["Known", "NoFrame", "Reception", "receive"]
 # A subcarrier is left out where a tone leaks more than this share of the noise into it.
 _TONE_LEAK = 0.25
 _MAX_TONE_REACH = 16
+_LEVEL_STEP = 97  # between the samples that tell which channel is loudest
+_NO_WINDOWS = np.zeros(0, int)
 # A silence this much louder than what the pilots leave over was no silence.
 _NOT_SILENT = 2.0
 
@@ -60,6 +62,7 @@ class Reception:
     clock_ppm: float
     _demodulate: Demodulator
     _samples: np.ndarray
+    _mean: np.ndarray
     tone_power: float = 0.0  # of steady tones, over the noise of the whole band
     _with_tones: np.ndarray | None = None
 
@@ -77,7 +80,7 @@ class Reception:
 
     def with_mean_as_dc(self) -> "Reception":
         """Bob's rate is measured so, as stored recordings were. It reads about 0.01 bit lower."""
-        return replace(self, floor=replace(self.floor, dc=_mean(self._samples)))
+        return replace(self, floor=replace(self.floor, dc=self._mean))
 
     def with_tones(self, combiner: np.ndarray | None = None) -> Payload | None:
         """The payload as it came, where tones were taken out of it."""
@@ -116,15 +119,11 @@ def _receive(
     removed: list[Tone],
 ) -> Reception:
     layout, offset, rows = frame.layout, lock.offset_subcarriers, frame.layout.pilot_rows
-    bodies = bodies_at(samples, lock.windows[rows])
-    bodies -= dc[:, None, None]
-    spectra = spectra_of(bodies, offset)
-    elements = in_band(spectra)
-    levels, silence = Levels.of(spectra, elements), Silence(samples, dc, lock)
-    calm = Calm.learn(levels, silence.guard)
-    spared, floor = calm.spared(levels), silence.floor(calm)
-    if floor is None or not spared.all():
-        floor = Silence(samples, dc, lock, both_copies=True).floor(calm)
+    elements, levels, calm, floor = _pilots_and_floor(samples, dc, lock, rows)
+    if not (spared := calm.spared(levels)).all() or floor is None:
+        floor = _pilots_and_floor(samples, dc, lock, rows, other_silences(samples.shape[1], lock))[
+            3
+        ]
     # The transmitter's LO is a tone too, but lies on the empty subcarrier.
     gone = [(place, tone) for tone in removed if abs(place := tone[0] * FFT_SIZE - offset) > 0.1]
     left = floor.tones if floor else []
@@ -157,9 +156,30 @@ def _receive(
             lock.windows[payload], phases[payload], delays[payload], offset, calm, subcarriers
         ),
         _samples=samples,
+        _mean=dc,
         tone_power=sum(tone.power for _, tone in gone) / whole_noise
         + sum(peak for _, peak in left) / FFT_SIZE,
     )
+
+
+def _pilots_and_floor(
+    samples: np.ndarray,
+    dc: np.ndarray,
+    lock: Lock,
+    rows: np.ndarray,
+    more: np.ndarray = _NO_WINDOWS,
+) -> tuple[np.ndarray, Levels, Calm, Floor | None]:
+    """One FFT serves the pilots, the silences with any `more` of them, and a constant."""
+    bodies = bodies_at(samples, np.concatenate([lock.windows[rows], lock.windows[ROWS], more, [0]]))
+    bodies -= dc[:, None, None]
+    bodies[:, -1] = 1
+    spectra = spectra_of(bodies, lock.offset_subcarriers)
+    elements, silent = in_band(spectra), slice(len(rows), -1)
+    levels = Levels.of(spectra, elements)
+    pilots, silence = levels.part(slice(len(rows))), levels.part(silent)
+    calm = Calm.learn(pilots, silence.guard)
+    floor = measure_floor(spectra[:, silent], silence, calm, dc, spectra[0, -1])
+    return elements[:, : len(rows)], pilots, calm, floor
 
 
 def _clear_of(tones: list[tuple[float, float]]) -> np.ndarray:
@@ -168,16 +188,21 @@ def _clear_of(tones: list[tuple[float, float]]) -> np.ndarray:
     for place, peak in tones:
         reach = min(max(math.sqrt(peak / _TONE_LEAK) / math.pi, 1), _MAX_TONE_REACH)
         clear &= np.abs(SUBCARRIERS - place) > reach
-    if np.count_nonzero(clear) < USED // 2:
+    if tones and np.count_nonzero(clear) < USED // 2:
         raise NoFrame("jammed")
     return clear
 
 
 def _mean(samples: np.ndarray) -> np.ndarray:
     """Each channel's DC. A product with a constant is twice as fast as a sum."""
-    return samples @ np.full(samples.shape[1], 1 / samples.shape[1], np.complex64)
+    return samples @ _averager(samples.shape[1])
+
+
+@lru_cache(maxsize=1)
+def _averager(count: int) -> np.ndarray:
+    return np.full(count, 1 / count, np.complex64)
 
 
 def _loudest(samples: np.ndarray, dc: np.ndarray) -> np.ndarray:
-    channel = int(energy(samples).argmax()) if len(samples) > 1 else 0
+    channel = int(energy(samples[:, ::_LEVEL_STEP]).argmax()) if len(samples) > 1 else 0
     return samples[channel] - dc[channel]

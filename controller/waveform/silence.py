@@ -8,8 +8,7 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from controller.waveform.bursts import Calm, Levels
-from controller.waveform.layout import FFT_SIZE, PREAMBLE_SYMBOLS, SILENT_SYMBOLS, USED
-from controller.waveform.spectra import GUARD, bodies_at, energy, in_band, spectra_of
+from controller.waveform.layout import FFT_SIZE, PREAMBLE_SYMBOLS, SILENT_SYMBOLS, SUBCARRIERS, USED
 from controller.waveform.sync import Lock
 from controller.waveform.tones import MAX_TONES
 
@@ -17,6 +16,7 @@ ROWS = slice(PREAMBLE_SYMBOLS, PREAMBLE_SYMBOLS + SILENT_SYMBOLS)
 # Symbols of the same noise differ by 9% rms in power, so this is four deviations.
 _ALIKE = 1.4
 _FINE_STEPS = 32
+_IN_BAND = np.isin(np.arange(FFT_SIZE), SUBCARRIERS % FFT_SIZE).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,57 +27,41 @@ class Floor:
     dc: np.ndarray  # (channels,)
 
 
-class Silence:
-    """The silent symbols that are as quiet as the quietest of them."""
-
-    def __init__(
-        self, samples: np.ndarray, dc: np.ndarray, lock: Lock, both_copies: bool = False
-    ) -> None:
-        windows = lock.windows[ROWS]
-        if both_copies:
-            period = round((lock.bodies[1] - lock.bodies[0]) * len(lock.bodies))
-            windows = np.concatenate([windows - period, windows, windows + period])
-            windows = windows[(windows >= 0) & (windows + FFT_SIZE <= samples.shape[1])]
-        bodies = bodies_at(samples, windows)
-        bodies -= dc[:, None, None]
-        powers = energy(bodies).sum(axis=0)
-        if not (quiet := powers <= _ALIKE * powers.min()).all():
-            bodies = bodies[:, quiet]
-        self._dc, self._offset = dc, lock.offset_subcarriers
-        self._spectra = spectra_of(bodies, self._offset)
-        guard = self._spectra[..., GUARD]
-        self.guard = energy(guard).sum(axis=0) / (len(guard) * guard.shape[2])
-
-    def floor(self, calm: Calm) -> Floor | None:
-        """None if a burst hit every symbol."""
-        spectra = self._spectra[:, calm.spared(Levels(self.guard, self.guard))]
-        if not (symbols := spectra.shape[1]):
-            return None
-        dc = self._dc + _take_out_dc(spectra, self._offset)
-        tones: list[tuple[float, float]] = []
-        while len(tones) < MAX_TONES and _holds_a_tone(spectra):
-            spectra, place, peak = _less_strongest_tone(spectra)
-            tones.append((place, peak))
-        elements = symbols * (USED - len(tones))
-        noises = np.maximum(energy(in_band(spectra)).sum(axis=1, dtype=float) / elements, 1e-20)
-        return Floor(noises, elements, [(place, peak / noises.mean()) for place, peak in tones], dc)
+def other_silences(length: int, lock: Lock) -> np.ndarray:
+    """The silent windows of the frame's other copies in a capture of this length."""
+    period = round((lock.bodies[1] - lock.bodies[0]) * len(lock.bodies))
+    windows = np.concatenate([lock.windows[ROWS] - period, lock.windows[ROWS] + period])
+    return windows[(windows >= 0) & (windows + FFT_SIZE <= length)]
 
 
-def _take_out_dc(spectra: np.ndarray, offset_subcarriers: float) -> np.ndarray:
-    """Takes out both boards' LOs, and returns the receiver's.
+def measure_floor(
+    spectra: np.ndarray, levels: Levels, calm: Calm, dc: np.ndarray, dc_shape: np.ndarray
+) -> Floor | None:
+    """From the silent symbols that are as quiet as the quietest. None if a burst hit them all.
 
-    The capture's mean is only a first guess at that: it holds signal enough to pass for noise.
+    `spectra` (channels, symbols, bins) are less the capture's mean `dc`. That holds signal enough
+    to pass for noise, so what is left of the DC, whose spectrum is `dc_shape`, is fitted here.
     """
-    shape = spectra_of(np.ones(FFT_SIZE, np.complex64), offset_subcarriers)
-    spectra[..., 0] = shape[0] = 0
-    sizes = np.vecdot(shape, spectra).sum(axis=1) / (spectra.shape[1] * np.vdot(shape, shape) + 1)
-    spectra -= sizes[:, None, None] * shape
-    return sizes
-
-
-def _holds_a_tone(spectra: np.ndarray) -> bool:
-    powers = np.sort(energy(spectra.reshape(-1, FFT_SIZE).T))
-    return bool(powers[-1] > _tone_threshold(spectra.shape[1]) * powers[FFT_SIZE * 5 // 8] + 1e-18)
+    quiet = (levels.band <= _ALIKE * levels.band.min()) & (levels.guard <= calm.limit())
+    spectra = spectra[:, quiet]
+    if not (symbols := spectra.shape[1]):
+        return None
+    spectra[..., 0] = dc_shape[0] = 0  # the transmitter's LO
+    left = spectra.sum(axis=1) @ dc_shape.conj() / (symbols * np.vdot(dc_shape, dc_shape) + 1)
+    spectra -= left[:, None, None] * dc_shape
+    tones: list[tuple[float, float]] = []
+    while True:
+        powers = (np.abs(spectra) ** 2).sum(axis=1)
+        ranked = np.sort(powers.sum(axis=0))
+        usual = _tone_threshold(symbols) * ranked[FFT_SIZE * 5 // 8] + 1e-18
+        if ranked[-1] <= usual or len(tones) == MAX_TONES:
+            break
+        spectra, place, peak = _less_strongest_tone(spectra)
+        tones.append((place, peak))
+    elements = symbols * (USED - len(tones))
+    noises = powers @ _IN_BAND / elements + 1e-20
+    tones = [(place, peak / noises.mean()) for place, peak in tones]
+    return Floor(noises, elements, tones, dc + left)
 
 
 @cache

@@ -1,7 +1,8 @@
 """From samples to resource elements."""
 
+from functools import lru_cache
+
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from controller.waveform.layout import FFT_SIZE, HALF, SUBCARRIERS, USED
@@ -18,8 +19,10 @@ _IN_RUN = np.r_[_RUN_STARTS, RADIANS_PER_SAMPLE[:16] - RADIANS_PER_SAMPLE[0]]
 
 def bodies_at(samples: np.ndarray, windows: np.ndarray) -> np.ndarray:
     """A copy of the FFT's worth of samples at each window: (..., windows, 256)."""
+    samples = np.ascontiguousarray(samples)
     shape = *samples.shape[:-1], samples.shape[-1] - FFT_SIZE + 1, FFT_SIZE
-    return as_strided(samples, shape, (*samples.strides, samples.strides[-1]))[..., windows, :]
+    strides = *samples.strides, samples.itemsize
+    return np.ndarray(shape, samples.dtype, samples, strides=strides)[..., windows, :]
 
 
 def spectra_of(bodies: np.ndarray, offset_subcarriers: float) -> np.ndarray:
@@ -27,9 +30,15 @@ def spectra_of(bodies: np.ndarray, offset_subcarriers: float) -> np.ndarray:
 
     A bin has the mean power that the samples would have if the whole band were like it.
     """
-    ramp = np.exp(-2j * np.pi / FFT_SIZE * offset_subcarriers * _TIMES).astype(np.complex64)
-    bodies *= ramp * _SCALE
+    bodies *= _ramp(offset_subcarriers)
     return fft.fft(bodies, overwrite_x=True)
+
+
+@lru_cache(maxsize=16)
+def _ramp(offset_subcarriers: float) -> np.ndarray:
+    return (
+        np.exp(-2j * np.pi / FFT_SIZE * offset_subcarriers * _TIMES).astype(np.complex64) * _SCALE
+    )
 
 
 def in_band(spectra: np.ndarray) -> np.ndarray:

@@ -4,8 +4,10 @@ Where interference hides the preamble, the frame's own pilots stand in for it. S
 channel of a capture, less its mean.
 """
 
+import cmath
 from dataclasses import dataclass
 from functools import cache
+from statistics import linear_regression
 from typing import NamedTuple
 
 import numpy as np
@@ -129,10 +131,10 @@ def _match_preamble(
 ) -> _Match:
     windows = clock.windows[candidates + np.arange(PREAMBLE_SYMBOLS)[:, None]]
     products = _products(spectra_of(bodies_at(samples, windows), clock.fraction), layout.antennas)
-    norms = np.sqrt(energy(products).sum(axis=0) + 1e-30)
+    norms = np.sqrt(energy(products).sum(axis=0) + 1e-30)[:, None]
     matched = fft.fft(products, overwrite_x=True) * _preamble_products(layout.antennas)[:, None]
-    best = _best(np.abs(fft.ifft(matched.sum(axis=0))[:, _SHIFTS]) / norms[:, None])
-    return best._replace(symbol=int(candidates[best.symbol]))
+    score, place, shift = _best(np.abs(fft.ifft(matched[0] + matched[1]).take(_SHIFTS, 1)) / norms)
+    return _Match(score, int(candidates[place]), shift)
 
 
 def _match_pilots(
@@ -184,19 +186,17 @@ def _symbol_clock(samples: np.ndarray) -> _Clock:
     best = np.abs(sums).argmax(axis=1)
     peaks = sums[np.arange(blocks), best]
 
-    strongest = int(best[np.abs(peaks).argmax()])
-    offsets = (best - strongest + SYMBOL // 2) % SYMBOL - SYMBOL // 2
-    centred = (np.arange(blocks) - (blocks - 1) / 2) * length
-    drift, first = float(centred @ offsets / (centred @ centred)), strongest + 1.0
+    places, sizes = best.tolist(), np.abs(peaks).tolist()
+    strongest = places[sizes.index(max(sizes))]
+    offsets = [(place - strongest + SYMBOL // 2) % SYMBOL - SYMBOL // 2 for place in places]
+    drift, first = linear_regression([(n + 0.5) * length for n in range(blocks)], offsets)
     if abs(drift) > _MAX_CLOCK_ERROR * SYMBOL:
-        drift = 0.0
-    else:
-        first += int(offsets.sum()) / blocks - drift * blocks * length / 2
-    period = SYMBOL + drift
-    starts = (first + _WINDOW_DELAY) % period + period * np.arange(-PREAMBLE_SYMBOLS, count + 2)
+        drift = first = 0.0
+    period, first = SYMBOL + drift, first + strongest + 1 + _WINDOW_DELAY
+    starts = first % period + period * np.arange(-PREAMBLE_SYMBOLS, count + 2)
     windows = np.rint(starts[PREAMBLE_SYMBOLS:]).astype(int)
-    fraction = float(np.angle(peaks.sum())) / (2 * np.pi)
-    return _Clock(starts, windows[windows + FFT_SIZE <= len(samples)], fraction)
+    fraction = cmath.phase(sum(peaks.tolist())) / (2 * np.pi)
+    return _Clock(starts, windows[windows <= len(samples) - FFT_SIZE], fraction)
 
 
 @cache
