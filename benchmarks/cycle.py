@@ -1,4 +1,7 @@
-"""The controller's work in a cycle, against the air time of one capture."""
+"""The controller's work in a cycle, against the air time of one capture.
+
+That share depends on the machine, so it is only printed. `release` checks the speed.
+"""
 
 import tracemalloc
 from typing import Any
@@ -9,9 +12,10 @@ from controller.records.cycle import BACKEND_STAGES, STAGES
 LONG = {"waveform.payload_symbols": 725}  # 903 symbols in all, against 90
 CASES = {
     "4 antennas": {},
-    "2 antennas": {"sim.antennas": 2},
-    "8 antennas": {"sim.antennas": 8},
-    "8 subbands": {"design.subbands": 8, "sim.delay_spread_s": 100e-9},
+    "48 subbands": {"design.subbands": 48, "sim.delay_spread_s": 100e-9},
+    "16 antennas": {"sim.antennas": 16, "sim.delay_spread_s": 100e-9},
+    "beside Wi-Fi": {"sim.interference.wifi_db": 30.0},
+    "beside a tone": {"sim.interference.tone_db": 20.0},
     "10 times the frame": LONG | {"run.cycles": 40},
 }
 
@@ -29,13 +33,11 @@ def main() -> None:
     print(f"| Over the air time | {' | '.join(stages)} | all | ms |")
     timings = {}
     for name, changes in CASES.items():
-        timing = timings[name] = simulate({"run.cycles": 200} | changes)["timing"]
+        timing = timings[name] = simulate({"run.cycles": 100} | changes)["timing"]
         times_ms = [*(timing["stages_ms"][stage] for stage in stages), timing["compute_ms"]]
         shares = " | ".join(f"{ms / timing['capture_air_ms']:.2f}" for ms in times_ms)
         print(f"| {name} | {shares} | {timing['compute_ms']} |", flush=True)
     usual, long = timings["4 antennas"], timings["10 times the frame"]
-    share = usual["compute_ms"] / usual["capture_air_ms"]
-    report("work over air time (the aim is 0.25)", round(share, 2), most=1.5)
     report(
         "time at ten times the frame", round(long["compute_ms"] / usual["compute_ms"], 1), most=10.5
     )

@@ -24,6 +24,7 @@ GAP_BITS = 0.04  # a band this near its bound is done
 _GROWTH, _GROWTH_BITS = 1.25, 0.02
 # For the bands whose gap stays open. A warm retry goes on from the best point so far.
 _RETRIES = BOLDLY, Effort(CAREFUL, warm=True), AFRESH, BOLDLY
+_GLANCE_PAUSE = 4  # a single step that falls short costs a second certificate
 
 
 class Start(NamedTuple):
@@ -31,6 +32,7 @@ class Start(NamedTuple):
     point: Point
     estimates: list[np.ndarray]  # each listener's h, in the phases to which the duals belong
     open_gap_bits: np.ndarray  # (B,): what remained when every way was last tried
+    glance_in: int = 0  # cycles until one step alone is tried again
 
 
 class Followed(NamedTuple):
@@ -51,17 +53,20 @@ def follow(stack: Stack, start: Start | None) -> Followed:
     else:
         point, open_gap_bits, warm = newton.first_guess(stack), np.zeros(len(stack.bob)), False
     first = Effort(QUICK, warm, bold=bool(open_gap_bits.any()))
-    glancing = warm and not first.bold
+    glance_in = start.glance_in if start and warm else 1
+    glancing = not (glance_in or first.bold)
     point, settled, beams, proof, reached_bits, bound_bits = attempt(
         stack, point, first._replace(steps=1) if glancing else first
     )
     enough_bits = np.maximum(GAP_BITS, open_gap_bits * _GROWTH + _GROWTH_BITS)
+    if glancing and (bound_bits - reached_bits > GAP_BITS).any():
+        glance_in = _GLANCE_PAUSE
 
     out_of_reach = _out_of_reach(stack, np.flatnonzero(np.isinf(reached_bits)))
     hopeful = np.ones(len(beams), bool)
     hopeful[list(out_of_reach)] = False
 
-    # One step from the last answer mostly closes the gap. The bands where it does not go on.
+    # One step from the last answer often closes the gap. The bands where it does not go on.
     retries = (first,) * glancing + (_RETRIES if warm else _RETRIES[:2])
     for effort in retries:
         wide = bound_bits - reached_bits > np.where(settled, enough_bits, GAP_BITS)
@@ -87,7 +92,7 @@ def follow(stack: Stack, start: Start | None) -> Followed:
         # Left to the SDP. For several antennas that takes seconds, and is seldom tight.
         proof.within_budget[~settled & (bound_bits - reached_bits > GAP_BITS)] = False
     estimates = [listener.h for listener in stack.listeners]
-    start = Start(kind, point, estimates, open_gap_bits)
+    start = Start(kind, point, estimates, open_gap_bits, max(glance_in - 1, 0))
     return Followed(beams, proof, bound_bits, start, out_of_reach)
 
 

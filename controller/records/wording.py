@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from controller.formatting import figure, size_in_bytes
-from controller.records.names import spoken
 
 Table = tuple[list[str], list[list[str]]]
 # Past either, uncoded data is of no use.
@@ -53,10 +52,11 @@ def headline(segment: dict[str, Any]) -> Headline:
         held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
         return Headline("undecided", "NO DATA SENT", f"The data beam stayed off: {held['reason']}.")
     name, worst = worst_listener(segment)
+    who = "Willie" if name == "willie" else f"listener {name}"
     word = verdict_word(verdict, list(listeners_of(segment, protected=True).values()))
     sentence = (
         f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol. The "
-        f"{promise['warden']} {spoken(name)}'s error ξ was {with_interval(worst, 'xi', 3)}, "
+        f"{promise['warden']} {who}'s error ξ was {with_interval(worst, 'xi', 3)}, "
         f"deciding on {promise['samples']} samples; covert means at least "
         f"{1 - promise['epsilon']:g}, and 1 is pure guessing. {_exposed_cycles(segment, worst)}"
     ).strip()
@@ -126,9 +126,7 @@ def figure_table(segment: dict[str, Any]) -> Table:
     for name, listener in segment["listeners"].items():
         true_xi = (listener["truth"] or {}).get(f"{segment['wardens'][warden]}_xi")
         rows.append(
-            xi_row(
-                f"ξ, {warden} {name}" + " (witness)" * (not listener["protect"]), listener, true_xi
-            )
+            xi_row(f"ξ, {name}" + " (witness)" * (not listener["protect"]), listener, true_xi)
         )
     rows += bits_rows("Bob's rate, bits", bob, "rate_bits", "bob_rate_bits")
     rows += bits_rows("Radar MI, bits", radar, "mi_bits", "radar_mi_bits")

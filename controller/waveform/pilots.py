@@ -1,7 +1,9 @@
 """Channels, phase and timing from the pilots that interference spared."""
 
+import cmath
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from controller.waveform.sync import NoFrame
 _MIN_COHERENCE = 0.2
 # Pilots on either side of one lost sample give 0.3 of what the others do.
 _MIN_SHARE_OF_BEST = 0.45
+# Shares of the pilots' power that the curve through them leaves over: doubtful, and useless.
+_SUSPECT, _UNEXPLAINED = 0.05, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,13 @@ class Sounding:
     delays: np.ndarray
     turn: float
     drift: float
+
+
+class _Steps(NamedTuple):
+    turn: float  # radians a symbol
+    ambiguity: float  # of the turn
+    drift: float  # samples a symbol
+    signal: float  # the gains' power, summed over one pilot symbol
 
 
 def sound(
@@ -40,36 +51,51 @@ def sound(
     Only the `spared` symbols and the clean `subcarriers` are used. A symbol must still look like
     this frame's unless it is `excused`, or lost samples could pass for a burst.
     """
-    antennas, rows, whole = layout.antennas, layout.pilot_rows, spared.all() and subcarriers.all()
-    if not whole:
+    antennas, rows = layout.antennas, layout.pilot_rows
+    rounds, weights = len(rows) // antennas, None
+    counts = np.float32(rounds)
+    if not (whole := spared.all() and subcarriers.all()):
         sounded = sounded * subcarriers
-    turn, drift = _drift_per_symbol(sounded, layout, spared, excused)
-    times = np.arange(layout.symbols) - rows.sum() / len(rows)
-    sounded *= undo(turn * times[rows], drift * times[rows])
-    weights, counts = None, np.float32(len(rows) // antennas)
+    steps = _steps_per_symbol(sounded, layout, spared, excused)
     if not whole:
         sounded[:, ~spared] = 0
         counts = spared.reshape(-1, antennas).sum(axis=0, dtype=np.float32)[:, None]
         if 2 * np.count_nonzero(counts) < antennas:
             raise NoFrame("jammed")
-        weights = _by_antenna((counts * subcarriers)[None])[0] / (len(rows) // antennas)
-    rounds = sounded.reshape(len(sounded), -1, antennas, USED)
-    by_antenna = _by_antenna(rounds.sum(axis=1) / np.maximum(counts, 1))
-    delay = best_delay(by_antenna)
-    to_middle = np.exp(1j * delay * RADIANS_PER_SAMPLE)
-    curve = smooth(by_antenna * to_middle, max_degree, weights)
+        weights = _by_antenna((counts * subcarriers)[None])[0] / rounds
+    share = 1.0 if weights is None else float(weights.mean())
+    signal = steps.signal / len(sounded) / np.count_nonzero(subcarriers)
+    noise = (float(np.vdot(sounded, sounded).real) / sounded.size / share - signal) / rounds
+    times, drift = np.arange(layout.symbols) - rows.sum() / len(rows), steps.drift
 
+    def fit(turn: float) -> tuple[float, float, np.ndarray, float, Curve]:
+        aligned = sounded * undo(turn * times[rows], drift * times[rows])
+        by_round = aligned.reshape(len(sounded), -1, antennas, USED)
+        by_antenna = _by_antenna(by_round.sum(axis=1) / np.maximum(counts, 1))
+        delay = best_delay(by_antenna)
+        curve = smooth(by_antenna * np.exp(1j * delay * RADIANS_PER_SAMPLE), max_degree, weights)
+        return (curve.noise - noise) / (signal * share + 1e-30), turn, by_round, delay, curve
+
+    # Pairs give the turn only up to whole turns between them. The right one leaves a smooth curve.
+    fits = [fit(steps.turn)]
+    if fits[0][0] > _SUSPECT:
+        fits += [fit(steps.turn + side * steps.ambiguity) for side in (-1, 1)]
+    unexplained, turn, by_round, delay, curve = min(fits, key=lambda each: each[0])
+    if unexplained > _UNEXPLAINED:
+        raise NoFrame("lost")
+
+    to_middle = np.exp(1j * delay * RADIANS_PER_SAMPLE)
     expected = _by_symbol(curve.values).astype(np.complex64)
-    misfit = (rounds * (to_middle * expected.conj())[:, None]).sum(axis=0).reshape(-1, USED)
+    misfit = (by_round * (to_middle * expected.conj())[:, None]).sum(axis=0).reshape(-1, USED)
     heard_at = times[rows][spared]
     wander, late = _leftover(misfit[spared], heard_at)
     wander = np.interp(times, heard_at, wander)
     return Sounding(curve, turn * times, wander, (drift + late) * times + delay, turn, drift + late)
 
 
-def _drift_per_symbol(
+def _steps_per_symbol(
     sounded: np.ndarray, layout: Layout, spared: np.ndarray, excused: np.ndarray
-) -> tuple[float, float]:
+) -> _Steps:
     """Phase and delay gained per symbol, from pilots N apart, which see the same channel.
 
     They agree only if the pilots' signs are this frame's, from its first symbol to its last.
@@ -86,7 +112,8 @@ def _drift_per_symbol(
         raise NoFrame("broken")
     gaps = (rows[apart:] - rows[:-apart])[used]
     gap = int(gaps.sum()) / len(gaps)
-    return float(np.angle(sums[used].sum())) / gap, delay / gap
+    total = complex(sums[used].sum())
+    return _Steps(cmath.phase(total) / gap, 2 * np.pi / gap, delay / gap, abs(total) / len(gaps))
 
 
 def _by_antenna(by_symbol: np.ndarray) -> np.ndarray:

@@ -107,14 +107,17 @@ def _lock(samples: np.ndarray, clock: _Clock, match: _Match, layout: Layout) -> 
 def _finer_fraction(samples: np.ndarray, windows: np.ndarray, fraction: float) -> float:
     """A prefix that matches its copy by ρ gives the phase with a variance of (1 − ρ²)/ρ².
 
-    Weighted so, those that a burst hit drop out.
+    Weighted so, those that a burst hit drop out. In weak signal ρ itself is too noisy for that.
     """
     places = np.maximum(windows[:, None] + _PREFIX_PLACES, 0)
     prefixes, copies = samples.take(places), samples[FFT_SIZE:].take(places)
     products = np.vecdot(prefixes, copies)
     sizes = np.abs(products) + 1e-30
     matches = np.minimum(2 * sizes / (energy(prefixes) + energy(copies) + 1e-30), 0.9999) ** 2
-    turns = np.angle(products @ (matches / (1 - matches) / sizes)) / (2 * np.pi)
+    weights = matches / (1 - matches)
+    if weights.sum() < len(weights):
+        return fraction
+    turns = np.angle(products @ (weights / sizes)) / (2 * np.pi)
     return fraction + (float(turns) - fraction + 0.5) % 1 - 0.5
 
 

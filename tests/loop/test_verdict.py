@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from benchmarks import false_covert
 from controller import load_run
 from controller.measurement.figures import Reading
 from controller.measurement.trials import score
@@ -125,3 +126,8 @@ def test_a_blinded_run_that_was_stored_without_the_meter_is_not_called_covert(tm
     summary = load_run(tmp_path).summary
     assert summary["willie"]["verdict_trials"] == "covert"
     assert (wording.headline(summary).word, summary["cycles_exposed"]) == ("IN DOUBT", None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_finds_no_false_covert_in_its_first_runs(seed):
+    assert false_covert.judged(seed) != "false"

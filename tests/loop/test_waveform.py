@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.special import erfc
@@ -95,3 +97,17 @@ def test_a_frame_that_would_clip_is_turned_down_whole():
     assert abs(frame.samples.view(np.float32)).max() < 1
     assert frame.weights.radar[0, 0] / frame.weights.radar[0, 1] == pytest.approx(9)
     assert abs(frame.weights.radar[0, 0]) < 0.5
+
+
+@pytest.mark.parametrize("antennas", [5, 16])
+def test_a_weak_frame_is_estimated_well_or_not_at_all(antennas):
+    """There the frequency error can be a whole turn between two pilots of one antenna."""
+    fits = []
+    for seed in range(12):
+        changes = {"sim__antennas": antennas, "sim__bob_snr_db": -2.0, "run__seed": seed}
+        frame, samples, h = link(**changes)
+        with suppress(NoFrame):
+            estimate = receive(samples, frame, 31, True).gains[0].T.conj()
+            fits.append(abs(np.vdot(h, estimate)) / np.linalg.norm(h) / np.linalg.norm(estimate))
+    assert len(fits) > 6
+    assert min(fits) > 0.9

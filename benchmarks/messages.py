@@ -1,0 +1,91 @@
+"""Whole messages over many seeds, judged by the simulator's true channels; then speed and memory.
+
+Give the folder that holds h.npz to add the megabyte on measured channels.
+"""
+
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import ANY_PORT, finish, report, scratch
+from controller.allocator import reuse_memory
+from controller.assembly.backends import make_backend
+from controller.errors import InputError
+from controller.messages.parcels import File
+from controller.messages.sending import Delivery
+from controller.settings.loading import changed
+from controller.settings.model import Settings
+
+SEEDS = 20
+
+
+def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
+    """The message's figures, or None if it was refused or did not arrive."""
+    reuse_memory()
+    settings = changed(Settings(), ANY_PORT | {"run.cycles": 0} | changes)
+    rng = np.random.default_rng(settings.run.seed)
+    file, coding_ms = File("a.bin", rng.bytes(size)), []
+    with scratch() as folder:
+        try:
+            delivery = Delivery(file, None, settings, folder, make_backend, rng.bytes)
+        except InputError as refusal:
+            print(f"seed {settings.run.seed}: {refusal}", flush=True)
+            return None
+        with delivery:
+            for cycle in delivery:
+                if "decode" in cycle.timing_ms:
+                    coding_ms.append(cycle.timing_ms["encode"] + cycle.timing_ms["decode"])
+        if not delivery.copy.exists() or delivery.copy.read_bytes() != file.data:
+            return None
+    summary = delivery.summary.to_dict(delivery.ended)
+    return summary["message"] | {"coding": median(coding_ms) / summary["timing"]["capture_air_ms"]}
+
+
+def peak_bytes(size: int) -> int:
+    tracemalloc.start()
+    send(size, {"run.seed": 1})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    cases = {"100 kB": (100_000, {}), "2 kB, informed": (2000, {"covertness.warden": "informed"})}
+    for folder in sys.argv[1:]:
+        trace = {"sim.trace": str(Path(folder, "h.npz").absolute()), "sim.trace_willie": 3}
+        cases["1 MB on h.npz"] = 10**6, trace
+    print("| Message | Covert | Said so | Bits an element | Least true ξ | Inside | Budget spent |")
+    with ProcessPoolExecutor() as pool:
+        for name, (size, changes) in cases.items():
+            seeds = [changes | {"run.seed": seed} for seed in range(SEEDS)]
+            sent = [each for each in pool.map(send, [size] * SEEDS, seeds) if each]
+            covert, bits = (
+                sum(m["xi_true"] >= 0.9 for m in sent),
+                [m["bits_per_element"] for m in sent],
+            )
+            print(
+                f"| {name} | {covert} of {SEEDS} | {sum(m['verdict'] == 'covert' for m in sent)} "
+                f"| {mean(bits):.2f} ({min(bits):.2f} to {max(bits):.2f}) "
+                f"| {min(m['xi_true'] for m in sent):.3f} "
+                f"| {sum(m['xi_low'] <= m['xi_true'] <= m['xi_high'] for m in sent)} "
+                f"| {mean(m['budget_spent'] for m in sent):.0%} |"
+            )
+            report(f"{name}: seeds that arrive covertly", covert, least=SEEDS - 1)
+            if size == 10**6:
+                report(f"{name}: fewest bits an element", min(bits), least=4.5)
+    for name, (size, changes) in list(cases.items())[:2]:
+        alone = send(size, changes)
+        report(
+            f"{name}: coding over a capture's air time", alone["coding"] if alone else 1e9, most=3
+        )
+    report("memory at ten times the message", peak_bytes(500_000) / peak_bytes(50_000), most=10)
+
+
+if __name__ == "__main__":
+    main()
+    finish()
