@@ -24,7 +24,7 @@ from controller.errors import InputError, brief
 
 MAX_ANTENNAS = 256
 MAX_ELLIPSOID_ANTENNAS = 16
-MAX_SAMPLES = 10**8
+MAX_SAMPLES = 10**9
 MAX_SNR_DB = 120
 EPSILON_RANGE = (1e-6, 0.999999)
 

@@ -79,7 +79,12 @@ class CovertnessSettings(Section):
     epsilon: float = Field(
         0.1, ge=EPSILON_RANGE[0], le=EPSILON_RANGE[1], description="Covert means ξ ≥ 1 − ε."
     )
-    samples: int = Field(256, ge=1, le=65536, description="n, the samples in one decision.")
+    samples: int = Field(
+        256,
+        ge=1,
+        le=65536,
+        description="n, the samples in one decision. A design-level sweep may set up to 10⁹.",
+    )
     robust: bool = Field(True, description="False trusts the last estimate of Willie's channel.")
     warden: Annotated[str, _one_of(WARDENS, plugins=True)] = Field(
         "energy", description="Whom to design against: `energy` or `informed`."
