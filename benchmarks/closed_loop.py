@@ -78,7 +78,7 @@ def main() -> None:
         if most_exposed < 1:
             report(f"{name}: share exposed", found[name][0], most=most_exposed)
         if least_bits:
-            report(f"{name}: rate in bits", round(found[name][1], 2), least=least_bits)
+            report(f"{name}: rate in bits", found[name][1], least=least_bits)
     report("most cycles exposed by a sudden change, in 20 runs", worst, most=2)
 
 

@@ -61,7 +61,7 @@ def check_refusals(folder: Path, plain_s: float) -> None:
         wrong += done.status != 2 or len(done.said.splitlines()) != 1
         print(f"  {line}: exit {done.status} in {times[-1]:.2f}: {done.said[-160:]}", flush=True)
     report(f"of {len(times)} inputs past a limit, not refused in one line", wrong, most=0)
-    report("the slowest refusal, in plain runs", round(max(times), 2), most=SLOWEST_REFUSAL)
+    report("the slowest refusal, in plain runs", max(times), most=SLOWEST_REFUSAL)
 
 
 def check_largest_run(folder: Path) -> None:
@@ -119,7 +119,7 @@ def check_growth(folder: Path) -> None:
         if failed := next((done for done in (short, long) if done.status), None):
             report(f"{name} failed ({failed.said[-160:]}): exit status", abs(failed.status), most=0)
         else:
-            growth = round(long.peak_mib / short.peak_mib, 2)
+            growth = long.peak_mib / short.peak_mib
             report(f"{name}: memory at five times the length", growth, most=1.1)
 
 

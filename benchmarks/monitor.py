@@ -49,8 +49,8 @@ def watch(endpoint: str) -> None:
     QTimer.singleShot(1000 * (SETTLE_S + MEASURE_S), mark)
     app.exec()
     (start_s, first, before), (end_s, last, after) = marks
-    report("frames a second at 1920×1080", round((last - first) / (end_s - start_s), 1), least=30)
-    report("memory at the end over the start", round(after / before, 3), most=1.05)
+    report("frames a second at 1920×1080", (last - first) / (end_s - start_s), least=30)
+    report("memory at the end over the start", after / before, most=1.05)
     report("messages missed", window.state.missed, most=0)
 
 

@@ -12,12 +12,19 @@ import numpy as np
 
 from controller.experiments.sweep.table import mean_with_band
 
+SIZES = (1e4, 1e6, 1e8, 1e9)
+
 
 @cache
 def rows(name: str) -> list[dict[str, str]]:
     path = Path(sys.argv[1], "draws", name, "results.csv")
     lines = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
-    return [{key.rpartition(".")[2]: value for key, value in line.items()} for line in lines]
+    return [{short(key): value for key, value in line.items()} for line in lines]
+
+
+def short(column: str) -> str:
+    """A setting goes by its last word. Each listener's figures keep their whole names."""
+    return column if column.startswith(("listeners.", "protected.")) else column.rpartition(".")[2]
 
 
 def draws(name: str, metric: str, **where: object) -> np.ndarray:
@@ -98,9 +105,30 @@ def studies() -> None:
             show(f"{bench}, {flaw}: {metric}", with_it - without)
 
 
+def square_root_law() -> None:
+    for case in dict.fromkeys(row["case"] for row in rows("study-square-root")):
+        bits = {n: draws("study-square-root", "covert_bits", case=case, samples=n) for n in SIZES}
+        for n, values in bits.items():
+            show(f"{case}, n = {n:g}: covert bits", values)
+        slope = np.log10(np.nanmean(bits[1e9]) / np.nanmean(bits[1e8]))
+        print(f"{case}: bits grow as n to the power {slope:.2f} over the last decade")
+
+
+def reach() -> None:
+    for warden, distance in dict.fromkeys(
+        (r["warden"], r["distance"]) for r in rows("study-reach")
+    ):
+        for name in ("one_antenna", "two_antennas"):
+            column = f"listeners.{name}.exposed"
+            shares = draws("study-reach", column, warden=warden, distance=distance)
+            show(f"{warden}, {name} at {distance} wavelengths: exposed", shares)
+
+
 if __name__ == "__main__":
     perfect_knowledge("mi")
     perfect_knowledge("rate")
     imperfect_knowledge("mi", 4, epsilon=0.01)
     imperfect_knowledge("rate", 9, epsilon=0.2)
     studies()
+    square_root_law()
+    reach()

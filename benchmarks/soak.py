@@ -70,7 +70,7 @@ def soak(name: str, settings: Settings, cycles: int, each_tick: Callable[[], Non
     report(
         f"{name}: cycles missing from the record", len(set(range(cycles)) ^ set(numbers)), most=0
     )
-    report(f"{name}: memory, last tenth over second", round(late[0] / early[0], 3), most=1.05)
+    report(f"{name}: memory, last tenth over second", late[0] / early[0], most=1.05)
     report(f"{name}: more open files at the end", late[1] - early[1], most=8)
 
 

@@ -21,5 +21,5 @@ def sweep_seconds(workers: int) -> float:
 if __name__ == "__main__":
     one_s, two_s = sweep_seconds(1), sweep_seconds(2)
     print(f"19,200 draws: {one_s:.1f} s on one worker, {two_s:.1f} s on two")
-    report("speed-up", round(one_s / two_s, 2), least=1.6)
+    report("speed-up", one_s / two_s, least=1.6)
     finish()

@@ -1,7 +1,13 @@
 """Covert beamforming for joint radar and communication. See docs/python-api.md."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from controller.beamforming import Problem, Result, solve, solve_perfect_batch
+    from controller.errors import InputError, RunError
+    from controller.records.tables import load_run
+    from controller.telemetry.client import Client
 
 # Loaded on first use, so that the command line starts without numpy.
 _PUBLIC = {
@@ -14,7 +20,16 @@ _PUBLIC = {
     "solve": "controller.beamforming",
     "solve_perfect_batch": "controller.beamforming",
 }
-__all__ = list(_PUBLIC)
+__all__ = [
+    "Client",
+    "InputError",
+    "Problem",
+    "Result",
+    "RunError",
+    "load_run",
+    "solve",
+    "solve_perfect_batch",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-from controller.cli.app import main
+from covertbeam.__main__ import main
 
 if __name__ == "__main__":
     main()

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import venv
+import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,6 +26,36 @@ EXTRAS = {
         "cannot reach a Dask",
     ),
 }
+# A user's script, with a design of its own. It also looks for the marks that editors need.
+SCRIPT = """
+from importlib.resources import files
+import covertbeam, lab_beams
+
+@covertbeam.design("mine")
+def mine(problem):
+    return lab_beams.two_nulls(problem)
+
+run = covertbeam.run("sim", {"design.method": "mine"}, cycles=20, out="first")
+covertbeam.plot(run).savefig("first.png")
+assert run.summary["cycles_transmitting"] > 10, run.summary["held"]
+for package in ("covertbeam", "controller", "radio", "sim", "gui"):
+    assert files(package).joinpath("py.typed").is_file(), package
+"""
+
+
+def plugin_wheel(folder: Path) -> Path:
+    """Another lab's package, which brings the example's design by an entry point."""
+    metadata = {
+        "METADATA": "Metadata-Version: 2.1\nName: lab-beams\nVersion: 1\n",
+        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "entry_points.txt": "[covertbeam.plugins]\nlab = lab_beams\n",
+        "RECORD": "",
+    }
+    with zipfile.ZipFile(path := folder / "lab_beams-1-py3-none-any.whl", "w") as wheel:
+        wheel.write(ROOT / "examples" / "own_design.py", "lab_beams.py")
+        for name, text in metadata.items():
+            wheel.writestr(f"lab_beams-1.dist-info/{name}", text)
+    return path
 
 
 def check(folder: Path, from_git: bool) -> None:
@@ -33,10 +64,10 @@ def check(folder: Path, from_git: bool) -> None:
         "QT_QPA_PLATFORM": "offscreen"
     }
 
-    def install(requirement: str) -> None:
+    def install(*requirements: str | Path) -> None:
         # Compiling every library's bytecode up front would double the time.
         pip = [folder / "env/bin/python", "-m", "pip", "install", "--quiet", "--no-compile"]
-        subprocess.run([*pip, "--constraint", ROOT / "constraints.txt", requirement], check=True)
+        subprocess.run([*pip, "--constraint", ROOT / "constraints.txt", *requirements], check=True)
 
     def expect(arguments: list[str], status: int, words: str) -> None:
         command = [str(folder / "env/bin/covertbeam"), *arguments]
@@ -53,8 +84,13 @@ def check(folder: Path, from_git: bool) -> None:
         build = [sys.executable, "-m", "build", "--outdir", str(folder), str(ROOT)]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
         source = next(folder.glob("*.whl")).as_uri()
-    install(f"covertbeam @ {source}")
-    expect(["run", "--cycles", "10", "--out", "run"], 0, "Data went out in 4 of 10")
+    install(f"covertbeam @ {source}", plugin_wheel(folder))
+    expect(["--version"], 0, "covertbeam 0.")
+    theirs = "--set=design.method=two_nulls"
+    expect(["run", "--cycles", "10", "--out", "run", theirs], 0, "Data went out in 4 of 10")
+    python = [folder / "env/bin/python", "-c", SCRIPT]
+    subprocess.run(python, cwd=folder, env=environment, check=True)
+    print("ok: a script with a design of its own")
     expect(["report", "run"], 0, "report.html")
     expect(["init", "fig02"], 0, "fig02.toml")
     for extra, (arguments, _, _) in EXTRAS.items():

@@ -1,11 +1,13 @@
 """The back ends, by the name that `radio.backend` gives."""
 
 import pkgutil
+from collections.abc import Callable
 
 from controller.assembly.simulation import make_air, truth_of
 from controller.errors import InputError, brief, nearest
 from controller.loop.session import Backend
 from controller.settings.model import Settings
+from radio.protocol import Testbed
 from sim.backend import SimulatedTestbed
 
 _IIO = "radio.iio.testbed:IioTestbed"
@@ -13,6 +15,7 @@ _IIO = "radio.iio.testbed:IioTestbed"
 RADIOS = {
     "iio": _IIO,
 }
+PLUGGED: dict[str, Callable[[Settings], Testbed]] = {}  # filled by plug-ins
 
 
 def make_backend(settings: Settings) -> Backend:
@@ -20,7 +23,11 @@ def make_backend(settings: Settings) -> Backend:
     if name == "sim":
         air = make_air(settings)
         return Backend(SimulatedTestbed(air), truth_of(air))
+    if name in PLUGGED:
+        return Backend(PLUGGED[name](settings))
     if name not in RADIOS:
-        raise InputError(f"radio.backend cannot be {brief(name)}{nearest(name, ['sim', *RADIOS])}")
+        hint = nearest(name, ["sim", *RADIOS, *PLUGGED])
+        hint += "" if hint.endswith("?") else ", or load a plug-in with --plugin FILE.py"
+        raise InputError(f"radio.backend cannot be {brief(name)}{hint}")
     listeners = {"listeners": settings.listeners} if RADIOS[name] == _IIO else {}
     return Backend(pkgutil.resolve_name(RADIOS[name])(settings.radio, **listeners))

@@ -1,11 +1,12 @@
 """Terminal output in which users' text stays text."""
 
-import os
-import shlex
-import subprocess
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+from controller.shell import pastable
+
+__all__ = ["make_console", "pastable", "print_table", "printable"]
 
 
 def make_console(stderr: bool = False) -> Any:
@@ -19,11 +20,6 @@ def make_console(stderr: bool = False) -> Any:
 def printable(text: str) -> str:
     """Control characters in a name must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def pastable(word: object) -> str:
-    """A path as one word of a command, for this system's shell."""
-    return subprocess.list2cmdline([str(word)]) if os.name == "nt" else shlex.quote(str(word))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

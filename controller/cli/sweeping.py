@@ -30,5 +30,4 @@ def run_sweep(name: str, sweep: Sweep, folder: Path, workers: Workers) -> None:
     print(f"{name}: {run.total:,} draws, {counts}", flush=True)
     if table.first_failure:
         print(printable(f"  The first failure: {table.first_failure}"))
-    if table.count("failed") == run.total:
-        raise RunError(f"every draw of {name} failed: {table.first_failure}")
+    table.check_some_ran(name)

@@ -17,6 +17,7 @@ from controller.records.cycle import Cycle
 from controller.records.summary import Summary
 from controller.records.writer import IQ, RunWriter, check_free
 from controller.settings.model import Settings
+from controller.shell import pastable
 from controller.telemetry.control import ControlServer
 from controller.telemetry.messages import Status
 from controller.telemetry.publisher import Publisher
@@ -101,7 +102,7 @@ class Session:
     def _disk_error(self, fault: OSError) -> RunError:
         return RunError(
             f"cannot write to {self.folder}: {fault.strerror}. Every finished cycle is kept; "
-            f"make room, then run `covertbeam summary {self.folder}`"
+            f"make room, then run `covertbeam summary {pastable(self.folder)}`"
         )
 
     def _finish_record(self, kind: Any, error: BaseException | None, traceback: Any) -> None:

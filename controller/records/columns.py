@@ -1,8 +1,10 @@
 """A cycle as one flat row."""
 
 import json
+import pickle
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -35,11 +37,15 @@ def row_of(cycle: Cycle) -> dict[str, Any]:
 
 
 def write_cycles_csv(path: Path, cycles: Callable[[], Iterable[Cycle]]) -> None:
-    """Two passes, the first for the columns, so that no run is too long."""
-    columns = dict.fromkeys(LEADING)
-    for cycle in cycles():
-        columns |= dict.fromkeys(_cells(cycle))
-    write_csv(path, list(columns), map(_cells, cycles()))
+    """The rows wait on disk until every column is known, so that no run is too long."""
+    columns, count = dict.fromkeys(LEADING), 0
+    with TemporaryFile(dir=path.parent) as spool:
+        for cells in map(_cells, cycles()):
+            columns |= dict.fromkeys(cells)
+            pickle.dump(cells, spool)
+            count += 1
+        spool.seek(0)
+        write_csv(path, list(columns), (pickle.load(spool) for _ in range(count)))
 
 
 def _cells(cycle: Cycle) -> dict[str, Any]:

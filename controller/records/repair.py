@@ -1,5 +1,6 @@
 """Finishes what a killed run could not."""
 
+import logging
 from typing import Any
 
 from controller.files.documents import write_json
@@ -12,6 +13,14 @@ from radio.recording import INDEX, streams_of, write_metadata
 def restored_summary(run: RunReader) -> dict[str, Any]:
     """The summary. If the run did not end in order, it and the SigMF metadata are written anew."""
     summary = run.summary()
+    try:
+        _restore(run, summary)
+    except OSError as error:  # a full or read-only disk must not keep the figures from the user
+        logging.warning("the files in %s could not be completed: %s", run.folder, error.strerror)
+    return summary
+
+
+def _restore(run: RunReader, summary: dict[str, Any]) -> None:
     if run.ended == UNFINISHED or run.ended.startswith("fault"):
         write_json(run.folder / SUMMARY, summary)
     last = run.folder / IQ / f"{[*streams_of(run.manifest.bench)][-1]}.sigmf-meta"
@@ -21,4 +30,3 @@ def restored_summary(run: RunReader) -> dict[str, Any]:
         write_metadata(
             run.folder / IQ, run.manifest.bench, run.settings.radio, {}, run.settings.listeners
         )
-    return summary

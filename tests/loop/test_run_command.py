@@ -6,16 +6,17 @@ import tomllib
 
 import pytest
 
+from controller import InputError
+from radio.errors import RadioSetupError
 from tests.runs import lines_of, running, summary_of, wait_until
-from tests.support import assert_refused, covertbeam
+from tests.support import assert_refused, covertbeam, invoke
 
 
-def test_init_then_run_leaves_the_documented_folder(tmp_path):
-    assert covertbeam("init", "sim", cwd=tmp_path).returncode == 0
+def test_init_then_run_leaves_the_documented_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    invoke("init", "sim")
     assert_refused(covertbeam("init", "sim", cwd=tmp_path), "already exists")
-    arguments = "sim.toml", "--cycles", 60, "--seed", 1, "--set", "covertness.criterion=kl01"
-    done = covertbeam("run", *arguments, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    done = invoke("run", "sim.toml", "--cycles", 60, "--seed", 1, "--set=covertness.criterion=kl01")
     assert "COVERT: Bob's rate was" in done.stdout
 
     (folder,) = (tmp_path / "runs").iterdir()
@@ -31,10 +32,11 @@ def test_init_then_run_leaves_the_documented_folder(tmp_path):
         "timing": "compute_ms capture_air_ms cycles_per_s",
     }.items():
         assert all(summary[table][key] >= 0 for key in keys.split())
-    assert json.loads(covertbeam("summary", folder, "--json").stdout) == summary
+    assert json.loads(invoke("summary", folder, "--json").stdout) == summary
 
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    assert_refused(covertbeam("run", "--out", folder), "already holds a run")
+    with pytest.raises(InputError, match="already holds a run"):
+        invoke("run", "--out", folder)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
@@ -47,8 +49,10 @@ def test_init_then_run_leaves_the_documented_folder(tmp_path):
         (["fmcomms5"], "radio.array.uri is not set"),
     ],
 )
-def test_bad_input_leaves_nothing_behind(tmp_path, arguments, words):
-    assert_refused(covertbeam("run", *arguments, cwd=tmp_path), words)
+def test_bad_input_leaves_nothing_behind(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises((InputError, RadioSetupError), match=words):
+        invoke("run", *arguments)
     assert not list(tmp_path.iterdir())
 
 

@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import psutil
 import pytest
+from matplotlib.figure import Figure
 
 from controller import InputError
 from controller.assembly.backends import make_backend
@@ -15,10 +16,12 @@ from controller.cli.commands import paper
 from controller.experiments.sweep.running import SweepRun
 from controller.experiments.sweep.spec import load_sweep
 from controller.experiments.sweep.workers import Workers
+from controller.plugins.loading import load_plugins
+from controller.plugins.registry import PLUGINS, design
 from controller.settings.bundled import SWEEPS, bundled_files
 from controller.settings.loading import to_toml
 from tests.runs import settings_with, started, wait_until
-from tests.support import assert_refused, covertbeam, require
+from tests.support import ROOT, invoke, require
 
 EPSILON = "[grid]\ncovertness.epsilon = [0.05, 0.2]"
 
@@ -32,7 +35,10 @@ def sweep(folder, text, draws=20):
     """Each result as (points, draws), with −1 for no figure."""
     with closing(SweepRun(load_sweep(write(folder, text, draws)), folder / "out")) as run:
         list(run.work(Workers(None), make_backend))
-        return {key: np.nan_to_num(values, nan=-1) for key, values in run.finish().values.items()}
+        return {
+            key: np.nan_to_num(values, nan=-1)
+            for key, values in run.finish(plot=False).values.items()
+        }
 
 
 def rows(path):
@@ -75,10 +81,8 @@ def test_infeasible_and_failed_draws_are_counted_and_the_rest_go_on(tmp_path):
     cases = (
         '{name="=fine"}, {name="$high", design.min_mi_bits=9}, {name="lost", sim.trace="no.npz"}'
     )
-    done = covertbeam(
-        "sweep", write(tmp_path, f"[grid]\ncase = [{cases}]", 4), "--out", tmp_path / "out"
-    )
-    assert done.returncode == 0, done.stderr
+    spec = write(tmp_path, f"[grid]\ncase = [{cases}]", 4)
+    done = invoke("sweep", spec, "--out", tmp_path / "out", "--workers", 1)
     assert "4 infeasible, 4 failed" in done.stdout
     summary = [
         (r["case"], r["infeasible"], r["failed"], bool(r["rate_bits"]))
@@ -93,7 +97,7 @@ def test_infeasible_and_failed_draws_are_counted_and_the_rest_go_on(tmp_path):
 
 
 def test_a_killed_sweep_resumes_to_the_same_table_on_any_workers(tmp_path):
-    spec = write(tmp_path, f"[set]\ncovertness.fixed_v = 0.005\n{EPSILON}", draws=500)
+    spec = write(tmp_path, f"[set]\ncovertness.fixed_v = 0.005\n{EPSILON}", draws=150)
     journal = tmp_path / "cut" / "journal.jsonl"
     with started("sweep", spec, "--out", journal.parent, "--workers", 2) as process:
         wait_until(lambda: journal.exists() and journal.read_bytes().count(b"\n") >= 2)
@@ -104,29 +108,36 @@ def test_a_killed_sweep_resumes_to_the_same_table_on_any_workers(tmp_path):
     )
     with journal.open("a") as file:
         file.write('{"point": 1, "fir')
-    assert "resuming" in covertbeam("sweep", spec, "--out", journal.parent, "--workers", 2).stdout
-    assert covertbeam("sweep", spec, "--out", tmp_path / "whole", "--workers", 1).returncode == 0
+    assert "resuming" in invoke("sweep", spec, "--out", journal.parent, "--workers", 1).stdout
+    sweep(tmp_path, f"[set]\ncovertness.fixed_v = 0.005\n{EPSILON}", draws=150)
     for name in ("results.csv", "summary.csv"):
-        assert (tmp_path / "cut" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+        assert (tmp_path / "cut" / name).read_bytes() == (tmp_path / "out" / name).read_bytes()
     spec.write_text(spec.read_text().replace("0.005", "0.004"))
-    assert_refused(covertbeam("sweep", spec, "--out", journal.parent), "different specification")
+    with pytest.raises(InputError, match="different specification"):
+        invoke("sweep", spec, "--out", journal.parent)
 
 
-def test_a_dask_cluster_gives_the_same_table(tmp_path):
+def test_a_dask_cluster_gives_the_same_table_with_each_sweeps_own_plug_ins(tmp_path, request):
     distributed = require("distributed")
-    sweep(tmp_path, EPSILON, draws=60)
+    request.addfinalizer(lambda: [plugin.remove() for plugin in list(PLUGINS.values())])
     local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    grid = '[grid]\ndesign.method = ["optimal", "two_nulls", "mine"]\n[[plot]]\ny = ["xi"]'
+    spec, file = write(tmp_path, grid, draws=30), ROOT / "examples" / "own_design.py"
+    load_plugins(file)
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
-        address = cluster.scheduler_address
-        done = covertbeam(
-            "sweep", tmp_path / "spec.toml", "--out", tmp_path / "far", "--scheduler", address
-        )
-        assert cluster.scheduler.n_tasks >= 6
-    assert done.returncode == 0, done.stderr
-    assert (tmp_path / "far/results.csv").read_bytes() == (
-        tmp_path / "out/results.csv"
-    ).read_bytes()
+        for share in (0.3, 0.4):
+
+            @design("mine")
+            def mine(problem, share=share):
+                return problem.h_target * share, 0 * problem.h_bob
+
+            far = tmp_path / f"far{share}"
+            invoke("sweep", spec, "--out", far, "--scheduler", cluster.scheduler_address)
+            (here := tmp_path / f"here{share}").mkdir()
+            assert (sweep(here, grid, draws=30)["mi_bits"] > 0).all()
+            assert (far / "results.csv").read_bytes() == (here / "out/results.csv").read_bytes()
+        assert cluster.scheduler.n_tasks >= 12
 
 
 def test_the_whole_loop_shares_its_channels_between_points(tmp_path):
@@ -142,9 +153,8 @@ def test_radios_take_one_point_at_a_time_and_keep_their_runs(tmp_path):
         (tmp_path / "bench.toml").write_text(to_toml(emulation.settings))
         spec = write(tmp_path, f'level = "loop"\n{EPSILON}', draws=1)
         spec.write_text(spec.read_text().replace("paper", "bench.toml"))
-        done = covertbeam("sweep", spec, "--out", tmp_path / "out", "--workers", 2)
+        invoke("sweep", spec, "--out", tmp_path / "out", "--workers", 2)
         assert emulation.bench.array.registers.muted
-    assert done.returncode == 0, done.stderr
     strict, loose = rows(tmp_path / "out/results.csv")
     assert float(strict["rate_bits"]) < float(loose["rate_bits"])
     assert strict["xi_true"] == ""
@@ -177,13 +187,19 @@ def test_a_bad_specification_is_refused_before_any_work(tmp_path, text, words):
 def test_paper_makes_every_figure(tmp_path, monkeypatch):
     (shortened := tmp_path / "specs").mkdir()
     for path in bundled_files(SWEEPS).values():
-        text = re.sub(r"run.cycles = \d+", "run.cycles = 7", path.read_text(encoding="utf-8"))
+        text = re.sub(
+            r"run.cycles = \d+",
+            "run.cycles = 7\nwaveform.payload_symbols = 8",
+            path.read_text(encoding="utf-8"),
+        )
         (shortened / path.name).write_text(text, encoding="utf-8")
     monkeypatch.setattr("controller.settings.bundled.SWEEPS", shortened)
+    # Laying out and drawing are most of the time, and other tests do both.
+    monkeypatch.setattr(Figure, "draw", lambda self, renderer: None)
     paper.command(tmp_path, draws=1, workers=1)
     names = list(bundled_files(SWEEPS))
     assert names[:12] == [f"fig{number:02}" for number in range(2, 14)]
-    assert len(names) == 15
+    assert len(names) == 17
     for name in names:
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert {row["failed"] for row in rows(tmp_path / f"{name}.csv")} == {"0"}

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.console import pastable
 from controller.cli.options import Assignments, Config, settings_from
 from controller.errors import InputError
 
@@ -49,6 +50,7 @@ def command(
             calibration = saved.load_calibration(path, settings, bench)
         soundings = sound(testbed, bench, settings, FRAMES)
 
+    same = " ".join([pastable(config), *(f"--set {pastable(one)}" for one in assignments or ())])
     if angle is None:
         background = measure_background(soundings, bench.antennas)
         news = {"background": to_pairs(background), "phases_follow_background": False}
@@ -56,7 +58,8 @@ def command(
         level = f"{decibels(np.mean(np.abs(background) ** 2)):.1f} dB a path"
         print(f"Background, with no target: {level if background.any() else 'none heard'}")
         if calibration.phases is None:
-            print(f"Next, place a target, and run: covertbeam calibrate {config} --angle DEG")
+            again = f"{same} --out {pastable(out)}" if out else same
+            print(f"Next, place a target, and run: covertbeam calibrate {again} --angle DEG")
     else:
         array = saved.array_model(settings, bench, calibration)
         phases, followed = measure_phases(soundings, array, angle)
@@ -65,4 +68,4 @@ def command(
         print("Chain phases:", ", ".join(f"{d:.1f}°" for d in np.degrees(np.angle(phases))))
     print(f"Saved {path}")
     if settings.radar.calibration != str(path.absolute()):
-        print(f"To use it: covertbeam run {config} --set radar.calibration={path}")
+        print(f"To use it: covertbeam run {same} --set {pastable(f'radar.calibration={path}')}")

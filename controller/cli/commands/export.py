@@ -16,20 +16,20 @@ def command(
     ] = None,
 ) -> None:
     """Write a run as a table with one row a cycle."""
-    from scipy.io import savemat
-
     from controller.records.columns import write_cycles_csv
     from controller.records.reader import RunReader
     from controller.records.tables import load_run
 
-    reader = RunReader(run_dir)
     out = out or run_dir / "cycles.csv"
     if out.suffix.lower() not in (".csv", ".mat"):
         raise InputError(f"--out must end in .csv or .mat, not {out.name}")
-    check_new_file(out)
+    if run_dir.is_dir():  # else the reader says what is wrong
+        check_new_file(out)
     if out.suffix.lower() == ".csv":
-        write_cycles_csv(out, reader.cycles)
+        write_cycles_csv(out, RunReader(run_dir).cycles)
     else:
+        from scipy.io import savemat
+
         run = load_run(run_dir)
         # Text goes as cell arrays, since MATLAB pads a char matrix with spaces.
         arrays = {k: v.astype(object) if v.dtype.kind == "U" else v for k, v in run.arrays.items()}

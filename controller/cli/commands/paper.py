@@ -13,12 +13,12 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Make the paper's Figures 2 to 13 and three further studies, each as a PNG and a CSV.
+    """Make the paper's Figures 2 to 13 and five further studies, each as a PNG and a CSV.
 
     --draws can lower, but not raise, the draws of the two studies that run the whole loop.
     """
     from controller.cli.sweeping import run_sweep
-    from controller.experiments.sweep.journal import MANIFEST, check_folder
+    from controller.experiments.sweep.manifest import MANIFEST, check_folder
     from controller.experiments.sweep.running import PLOT, SUMMARY
     from controller.experiments.sweep.spec import load_sweep
     from controller.experiments.sweep.workers import open_workers

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.console import pastable
 from controller.cli.options import Assignments, RunFolder
 
 
@@ -23,4 +24,4 @@ def command(
             warden = replay.summary.segment.settings.covertness.warden
             show(cycle.cycle + 1, progress_remark(cycle, warden))
     print_summary(replay.summary.to_dict("completed"))
-    print(f"\nFor plots: covertbeam report {out}")
+    print(f"\nFor plots: covertbeam report {pastable(out)}")

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import Draws, Scheduler, Workers
-from controller.errors import InputError
 
 
 def command(
@@ -17,19 +16,14 @@ def command(
     """Run a grid of settings with many draws at each point, and plot it."""
     from controller.assembly.backends import make_backend
     from controller.cli.sweeping import run_sweep
-    from controller.experiments.sweep.journal import check_folder
-    from controller.experiments.sweep.running import PLOT, RESULTS, SUMMARY
+    from controller.experiments.sweep.running import PLOT, RESULTS, SUMMARY, check_can_run
     from controller.experiments.sweep.spec import load_sweep
     from controller.experiments.sweep.workers import open_workers
     from controller.settings.bundled import SWEEPS, find_config
 
     path = find_config(spec, SWEEPS)
     sweep = load_sweep(path, draws)
-    check_folder(out, sweep)
-    if sweep.uses_radios:
-        if scheduler:
-            raise InputError("a sweep on radios runs here, one point at a time; drop --scheduler")
-        make_backend(sweep.points[0].settings).testbed.close()  # a missing URI, before any work
-    with open_workers(1 if sweep.uses_radios else workers, scheduler) as pool:
+    check_can_run(sweep, out, scheduler, make_backend)
+    with open_workers(workers, scheduler) as pool:
         run_sweep(path.stem, sweep, out, pool)
     print(f"Wrote {RESULTS}, {SUMMARY} and {PLOT} in {out}")

@@ -2,60 +2,42 @@
 
 import json
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.experiments.sweep.draws import Row
-from controller.experiments.sweep.spec import SWEEP_VERSION, Sweep
-from controller.files.documents import read_document, write_json
-from controller.records.writer import library_versions
-from controller.settings.loading import flattened
+from controller.experiments.sweep.manifest import MANIFEST, check_folder, write_manifest
+from controller.experiments.sweep.metrics import Row
+from controller.experiments.sweep.spec import Sweep
 
-MANIFEST, JOURNAL = "sweep.json", "journal.jsonl"
+JOURNAL = "journal.jsonl"
 Key = tuple[int, int]  # a point, and the first draw of a batch
 
 
-def check_folder(folder: Path, sweep: Sweep) -> None:
-    """It must be new, empty, or this very sweep's."""
-    if (folder / MANIFEST).exists():
-        if (
-            read_document(folder / MANIFEST, SWEEP_VERSION).get("fingerprint")
-            != sweep.fingerprint()
-        ):
-            raise InputError(
-                f"{folder} holds a sweep of a different specification, so it cannot be resumed; "
-                "undo the change, or choose another --out"
-            )
-    elif folder.exists() and (
-        not folder.is_dir() or any(p.name[0] != "." for p in folder.iterdir())
-    ):
-        raise InputError(f"{folder} is not empty and holds no sweep; choose another --out")
-
-
 class Journal:
+    """A batch's last line is the one that counts."""
+
     def __init__(self, folder: Path, sweep: Sweep) -> None:
         check_folder(folder, sweep)
         folder.mkdir(parents=True, exist_ok=True)
-        if not (folder / MANIFEST).exists():
-            manifest = {
-                "format_version": SWEEP_VERSION,
-                "fingerprint": sweep.fingerprint(),
-                "versions": library_versions(),
-                "specification": json.loads(sweep.spec.model_dump_json()),
-                "first_point": flattened(sweep.points[0].settings.model_dump()),
-            }
-            write_json(folder / MANIFEST, manifest)
+        if not (folder / MANIFEST).exists():  # first, or a kill would leave a folder of no sweep
+            write_manifest(folder, sweep)
         self._file = (folder / JOURNAL).open("a+b")
         self._offsets: dict[Key, int] = {}
-        self.settled: set[Key] = set()  # a batch with a failure is tried again on resuming
+        # How many draws of each batch stood on opening. From a failure on they are tried again.
+        self.kept: dict[Key, int] = {}
         try:
             self._lock(folder)
             self._index(folder)
+            write_manifest(folder, sweep)
         except BaseException:
             self.close()
             raise
 
     def add(self, key: Key, rows: list[Row]) -> None:
+        """Takes the draws that follow those kept."""
+        if kept := self.kept.get(key):
+            rows = self.rows(key)[:kept] + rows
         self._offsets[key] = self._file.seek(0, 2)
         self._file.write(
             json.dumps({"point": key[0], "first": key[1], "rows": rows}).encode() + b"\n"
@@ -88,8 +70,8 @@ class Journal:
                 entry = json.loads(line)
                 key = entry["point"], entry["first"]
                 self._offsets[key] = offset
-                if all(row["status"] != "failed" for row in entry["rows"]):
-                    self.settled.add(key)
+                good = takewhile(lambda row: row["status"] != "failed", entry["rows"])
+                self.kept[key] = len(list(good))
             except (ValueError, KeyError, TypeError):
                 raise InputError(
                     f"{folder / JOURNAL}, line {number} is damaged; delete that line"

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from controller.experiments.sweep.metrics import PROTECTED
 from controller.experiments.sweep.spec import Plot, Sweep
 from controller.experiments.sweep.table import Table, mean_with_band
 from controller.files.documents import replacing
-from controller.plotting import COLOURS, literal, panels
+from controller.plotting import COLOURS, panels, with_mathematics
+from controller.records.names import spoken
 from controller.settings.loading import flattened
 
 MAX_CURVES = 14
@@ -20,6 +23,8 @@ _LABELS = {
     "rate_bits": "Bob's rate (bits)",
     "mi_bits": "radar MI (bits)",
     "xi": "Willie's error ξ",
+    "covert_bits": "covert bits",
+    "exposed": "share exposed",
     "kl01": "D(p0‖p1) (nats)",
     "kl10": "D(p1‖p0) (nats)",
     "covertness.epsilon": "ε",
@@ -35,12 +40,24 @@ _KEYS = {
     "xi": "ξ",
     "xi_predicted": "predicted ξ",
     "xi_true": "true ξ",
+    "xi_meter": "metered ξ",
 }
+# The least that an axis spans, as a share of its values and outright. Finer is solver noise.
+_LEAST_SHARE, _LEAST_SPAN, _LEAST_SPAN_NATS = 2e-3, 1e-2, 1e-6
 
 
 def save_plots(table: Table, path: Path) -> None:
+    with replacing(path) as draft:
+        sweep_figure(table).savefig(draft, format="png", metadata={"Software": None})
+
+
+def sweep_figure(table: Table) -> Figure:
     spec = table.sweep.spec
-    plots = spec.plot or [Plot(y=[metric]) for metric in ("rate_bits", "mi_bits", "xi")]
+    xi = [metric for metric in table.values if metric.rpartition(".")[2] == "xi"]
+    # Willie's ξ alone would say nothing of a listener who sees more.
+    xi = [metric for metric in xi if metric.startswith("listeners.")] or xi
+    xi = xi if len(table.sweep.axes) == 1 or len(xi) == 1 else [f"{PROTECTED}.xi"]
+    plots = spec.plot or [Plot(y=y) for y in (["rate_bits"], ["mi_bits"], xi[:8])]
     figure, axes = panels(len(plots), columns=2 if len(plots) in (2, 4) else 3)
     for plot, panel in zip(plots, axes, strict=True):
         _draw(panel, plot, table)
@@ -52,10 +69,10 @@ def save_plots(table: Table, path: Path) -> None:
             f"\nLeft out: {table.count('infeasible'):,} infeasible and {table.count('failed'):,} "
             "failed draws (the % by a point)."
         )
-    figure.suptitle(literal(spec.title), wrap=True)
+    # A wrap could fall inside the mathematics.
+    figure.suptitle(with_mathematics(spec.title), wrap="$" not in spec.title)
     figure.supxlabel(notes, fontsize=9, color="0.35")
-    with replacing(path) as draft:
-        figure.savefig(draft, format="png", metadata={"Software": None})
+    return figure
 
 
 def _draw(panel: Any, plot: Plot, table: Table) -> None:
@@ -65,13 +82,13 @@ def _draw(panel: Any, plot: Plot, table: Table) -> None:
     for number, (name, points) in enumerate(islice(curves.items(), MAX_CURVES)):
         for kind, metric in enumerate(plot.y):
             look = number if len(curves) > 1 else kind
-            label = ", ".join(filter(None, [name, _KEYS.get(metric, metric) * (len(plot.y) > 1)]))
+            label = ", ".join(filter(None, [name, _key(metric, plot) * (len(plot.y) > 1)]))
             # The first is drawn heavier, so that it shows beneath a twin.
             style = {
                 "color": COLOURS[look % len(COLOURS)],
                 "linestyle": _LINES[(kind + look // len(COLOURS)) % len(_LINES)],
                 "linewidth": 1.3 if look else 2.8,
-                "label": literal(label),
+                "label": with_mathematics(label),
             }
             marker = _MARKERS[look % len(_MARKERS)]
             values = table.values[metric][points]
@@ -84,22 +101,58 @@ def _draw(panel: Any, plot: Plot, table: Table) -> None:
                 panel, places, values - values[0] if plot.from_first else values, style, marker
             )
 
-    y_label = plot.y_label or _LABELS.get(plot.y[0], plot.y[0])
+    y_label = plot.y_label or _y_label(plot)
     if plot.mark is not None:
         (panel.axhline if x else panel.axvline)(plot.mark, color="k", lw=1, label=f"{plot.mark:g}")
     if x is None:
-        panel.set(xlabel=literal(plot.x_label or y_label), ylabel="share of draws below")
+        panel.set(xlabel=with_mathematics(plot.x_label or y_label), ylabel="share of draws below")
     else:
-        panel.set(xlabel=literal(plot.x_label or _LABELS.get(x, x)), ylabel=literal(y_label))
+        panel.set(
+            xlabel=with_mathematics(plot.x_label or _LABELS.get(x, x)),
+            ylabel=with_mathematics(y_label),
+        )
         panel.ticklabel_format(axis="y", useOffset=False)
         panel.margins(y=0.12)
     if plot.log_x:
         panel.set_xscale("log")
+    if plot.log_y and panel.dataLim.y1 > 0:
+        panel.set_yscale("log", nonpositive="mask")
+    _hide_noise(panel, "y" if x else "x", plot)
     title = ", ".join(f"{axis} = {str(v).lower()}" for axis, v in flattened(plot.where).items())
     title += f" (the first {MAX_CURVES} of {len(curves)} curves)" * (len(curves) > MAX_CURVES)
-    panel.set_title(literal(title), fontsize=10)
+    panel.set_title(with_mathematics(title), fontsize=10)
     if panel.get_legend_handles_labels()[0]:
         panel.legend(fontsize=8)
+
+
+def _hide_noise(panel: Any, axis: str, plot: Plot) -> None:
+    """Widens an axis on which all values agree to within what the solvers resolve."""
+    low, high = getattr(panel, f"get_{axis}lim")()
+    least = _LEAST_SHARE * max(abs(low), abs(high))
+    if getattr(panel, f"get_{axis}scale")() == "linear":
+        is_fine = plot.y[0] in ("kl01", "kl10", "bit_error_rate")
+        least = max(least, _LEAST_SPAN_NATS if is_fine else _LEAST_SPAN)
+    if high - low < least:
+        getattr(panel, f"set_{axis}lim")((low + high - least) / 2, (low + high + least) / 2)
+
+
+def _y_label(plot: Plot) -> str:
+    group, _, metric = plot.y[0].rpartition(".")
+    if not group:
+        return _LABELS.get(metric, metric)
+    label = "error ξ" if metric == "xi" else _LABELS.get(metric) or _KEYS.get(metric, metric)
+    return label if len(plot.y) > 1 else f"{label}, {_whose(group)}"
+
+
+def _key(name: str, plot: Plot) -> str:
+    """A curve's name in the legend. Where all show one figure, whose it is says enough."""
+    group, _, metric = name.rpartition(".")
+    is_shared = group and len({other.rpartition(".")[2] for other in plot.y}) == 1
+    return ": ".join(filter(None, [_whose(group), "" if is_shared else _KEYS.get(metric, metric)]))
+
+
+def _whose(group: str) -> str:
+    return "the worst protected" if group == PROTECTED else spoken(group.rpartition(".")[2])
 
 
 def _draw_means(
@@ -124,7 +177,10 @@ def _draw_means(
             across, mean, np.nan_to_num(high - mean), **style | {"linestyle": ""}, capsize=2
         )
         panel.set_xticks(
-            range(len(places)), [literal(place) for place in places], rotation=35, ha="right"
+            range(len(places)),
+            [with_mathematics(place) for place in places],
+            rotation=35,
+            ha="right",
         )
     for place, height, missing in zip(across, mean, np.isnan(values).mean(axis=1), strict=True):
         if 0 < missing < 1:

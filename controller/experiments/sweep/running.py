@@ -4,18 +4,35 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from controller.beamforming.designs import DESIGNS
-from controller.experiments.sweep.draws import Row, Task
+from controller.errors import InputError
+from controller.experiments.sweep.design_draws import completed
+from controller.experiments.sweep.draws import Task
 from controller.experiments.sweep.journal import Journal, Key
-from controller.experiments.sweep.plots import save_plots
+from controller.experiments.sweep.manifest import check_folder
+from controller.experiments.sweep.metrics import Row
 from controller.experiments.sweep.spec import Sweep
 from controller.experiments.sweep.table import Table
 from controller.experiments.sweep.workers import Workers
 from controller.loop.session import Backend
+from controller.plugins.parcels import Parcel, pack
+from controller.plugins.registry import PLUGINS, WARDEN
 from controller.settings.model import Settings
 
 RESULTS, SUMMARY, PLOT = "results.csv", "summary.csv", "plot.png"
 # Part of the journal's format: enough to hide a task's cost, little to lose in a kill.
 _BATCH_DRAWS = 25
+MakeBackend = Callable[[Settings], Backend]
+
+
+def check_can_run(
+    sweep: Sweep, folder: Path, scheduler: str | None, make_backend: MakeBackend
+) -> None:
+    """Refuses what it can before any work, and before the folder is made."""
+    check_folder(folder, sweep)
+    if sweep.uses_radios:
+        if scheduler:
+            raise InputError("a sweep on radios runs here, one point at a time; drop --scheduler")
+        make_backend(sweep.points[0].settings).testbed.close()  # a missing URI
 
 
 class SweepRun:
@@ -24,32 +41,46 @@ class SweepRun:
         self._journal = Journal(folder, sweep)
         self.close = self._journal.close
         self.total = len(sweep.points) * sweep.spec.draws
-        self.done = sum(
-            len(draws) for key, draws in self._batches() if key in self._journal.settled
-        )
+        self.done = self.total - sum(len(draws) for _, draws in self._left())
 
-    def work(self, workers: Workers, make_backend: Callable[[Settings], Backend]) -> Iterator[int]:
+    def work(
+        self, workers: Workers, make_backend: MakeBackend, publish: bool = True
+    ) -> Iterator[int]:
         """Gives the number of draws done, as it grows. There is one bench, so radios take turns."""
         sweep, spec = self._sweep, self._sweep.spec
+        if sweep.uses_radios:
+            workers = Workers(None)
+        plugins, publish = self._parcel(workers), publish and sweep.uses_radios
 
         def task(point: int, draws: range) -> Task:
             settings = sweep.points[point].settings
             keep = sweep.uses_radios or settings.record.iq
             keep_in = self._folder.absolute() / "runs" / f"point{point}" if keep else None
-            return Task(spec.level, settings, spec.seed, draws, make_backend, keep_in)
+            return Task(
+                spec.level, settings, spec.seed, draws, make_backend, keep_in, plugins, publish
+            )
 
-        tasks = ((k, task(k[0], d)) for k, d in self._batches() if k not in self._journal.settled)
-        for key, rows in (Workers(None) if sweep.uses_radios else workers).run(tasks):
+        for key, rows in workers.run((key, task(key[0], draws)) for key, draws in self._left()):
             self._journal.add(key, rows)
             self.done += len(rows)
             yield self.done
 
-    def finish(self) -> Table:
+    def finish(self, plot: bool = True) -> Table:
         table = Table(self._sweep)
         table.fill(self._rows(), self._folder / RESULTS)
         table.write_summary(self._folder / SUMMARY)
-        save_plots(table, self._folder / PLOT)
+        if plot:
+            from controller.experiments.sweep.plots import save_plots
+
+            save_plots(table, self._folder / PLOT)
         return table
+
+    def _parcel(self, workers: Workers) -> Parcel | None:
+        """The loop measures every warden, whichever the settings name."""
+        if workers.executor is None:
+            return None
+        wardens = [one for one in PLUGINS.values() if one.kind == WARDEN]
+        return pack(self._sweep.plugins_named + wardens * (self._sweep.spec.level == "loop"))
 
     def _batches(self) -> Iterator[tuple[Key, range]]:
         spec = self._sweep.spec
@@ -59,7 +90,14 @@ class SweepRun:
             for first in range(0, spec.draws, size):
                 yield (index, first), range(first, min(first + size, spec.draws))
 
-    def _rows(self) -> Iterator[tuple[int, int, Row]]:
+    def _left(self) -> Iterator[tuple[Key, range]]:
         for key, draws in self._batches():
-            for draw, row in zip(draws, self._journal.rows(key), strict=True):
-                yield key[0], draw, row
+            if left := draws[self._journal.kept.get(key, 0) :]:
+                yield key, left
+
+    def _rows(self) -> Iterator[tuple[int, int, Row]]:
+        is_design = self._sweep.spec.level == "design"
+        for key, draws in self._batches():
+            settings = self._sweep.points[key[0]].settings
+            for draw, row in zip(draws, self._journal.rows(key)[: len(draws)], strict=True):
+                yield key[0], draw, completed(row, settings) if is_design else row

@@ -3,17 +3,23 @@
 import hashlib
 import json
 import math
+from collections.abc import Set
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
-from controller.errors import InputError, nearest
-from controller.experiments.sweep.draws import DESIGN_SETTINGS, METRICS
+from controller.beamforming.problem import MAX_SAMPLES
+from controller.errors import InputError, brief, nearest
+from controller.experiments.sweep.design_draws import affects_the_design
+from controller.experiments.sweep.metrics import metrics_of
 from controller.files.text import read_toml
 from controller.files.versions import check_version
+from controller.plugins.identity import digest_of
+from controller.plugins.registry import BACKEND, DESIGN, PLUGINS, WARDEN, Plugin, runs_in_parallel
 from controller.settings.loading import anchored, changed, flattened, load_settings, validated
 from controller.settings.model import Settings
 from radio.settings import Section
@@ -21,6 +27,8 @@ from radio.settings import Section
 SWEEP_VERSION = 1
 MAX_POINTS = 10_000
 MAX_DRAWS_IN_ALL = 2_000_000
+_SAMPLES = "covertness.samples"
+_COLUMNS = ("draw", "draws", "status", "reason", "verdict", "infeasible", "failed")
 
 
 class Plot(Section):
@@ -31,6 +39,7 @@ class Plot(Section):
     from_first: bool = False  # plot each draw's change from the first value of x
     mark: float | None = None
     log_x: bool = False
+    log_y: bool = False
     x_label: str | None = None
     y_label: str | None = None
 
@@ -60,40 +69,59 @@ class Sweep:
     axes: dict[str, list[Any]]
     points: list[Point]
 
-    @property
+    @cached_property
     def metrics(self) -> tuple[str, ...]:
-        return METRICS[self.spec.level]
+        return metrics_of(self.spec.level, (point.settings for point in self.points))
 
-    @property
+    @cached_property
     def uses_radios(self) -> bool:
-        return self.spec.level == "loop" and any(
-            p.settings.radio.backend != "sim" for p in self.points
-        )
+        backends = {point.settings.radio.backend for point in self.points}
+        return self.spec.level == "loop" and not all(map(runs_in_parallel, backends))
 
-    def fingerprint(self) -> str:
-        """Changes with the specification and with the configuration that it names."""
+    @cached_property
+    def plugins_named(self) -> list[Plugin]:
+        named = set()
+        for settings in (point.settings for point in self.points):
+            named |= {(DESIGN, settings.design.method), (WARDEN, settings.covertness.warden)}
+            named |= {(BACKEND, settings.radio.backend)} if self.spec.level == "loop" else set()
+        return [PLUGINS[key] for key in sorted(named & PLUGINS.keys())]
+
+    def fingerprint(self, spec: Spec | None = None, without_flaws: Set[str] = frozenset()) -> str:
+        """Changes with the specification, and with the configuration and plug-ins that it names."""
         digest = hashlib.sha256(
             json.dumps(
-                [self.spec.model_dump(exclude_defaults=True), list(self.axes)],
+                [(spec or self.spec).model_dump(exclude_defaults=True), list(self.axes)],
                 sort_keys=True,
                 default=str,
             ).encode()
         )
+        left_out: Any = {"sim": {"flaws": set(without_flaws)}}
         for point in self.points:
-            digest.update(point.settings.model_dump_json(exclude_defaults=True).encode())
+            digest.update(
+                point.settings.model_dump_json(exclude_defaults=True, exclude=left_out).encode()
+            )
+        digest.update(self._plugin_digests.encode())
         return digest.hexdigest()
+
+    @cached_property
+    def _plugin_digests(self) -> str:
+        return "".join(map(digest_of, self.plugins_named))
 
 
 def load_sweep(path: Path, draws: int | None = None) -> Sweep:
     values = read_toml(path)
     check_version(values.get("format_version", SWEEP_VERSION), SWEEP_VERSION, path)
-    spec = validated(Spec, values | ({"draws": draws} if draws else {}))
-    grid = flattened(spec.grid)
+    return sweep_from(values, path.parent, draws)
+
+
+def sweep_from(values: dict[str, Any], folder: Path, draws: int | None = None) -> Sweep:
+    """Relative paths count from `folder`."""
+    spec = validated(Spec, values | ({} if draws is None else {"draws": draws}))
+    grid, fixed = flattened(spec.grid), anchored(flattened(spec.set), folder)
     _check_size(grid, spec.draws)
-    beside = path.parent / spec.config
-    base = load_settings(
-        beside if beside.is_file() else spec.config, anchored(flattened(spec.set), path.parent)
-    )
+    beside = folder / spec.config
+    fixed_samples = _take_samples(fixed, spec.level)
+    base = load_settings(beside if beside.is_file() else spec.config, fixed)
     # Or the simulator's noise would follow the power, and a sweep of the power would show nothing.
     base = changed(base, {"sim.snr_power_dbfs": base.snr_power_dbfs})
 
@@ -101,7 +129,11 @@ def load_sweep(path: Path, draws: int | None = None) -> Sweep:
     points = []
     for combination in product(*steps.values()):
         changes = {key: value for _, step in combination for key, value in step.items()}
-        settings = changed(base, anchored(changes, path.parent))
+        samples = _take_samples(changes, spec.level) or fixed_samples
+        settings = changed(base, anchored(changes, folder))
+        if samples:
+            covertness = settings.covertness.model_copy(update={"samples": samples})
+            settings = settings.model_copy(update={"covertness": covertness})
         _check_point(changes, settings, spec.level)
         points.append(
             Point(dict(zip(grid, (label for label, _ in combination), strict=True)), settings)
@@ -109,11 +141,21 @@ def load_sweep(path: Path, draws: int | None = None) -> Sweep:
     sweep = Sweep(spec, {axis: [label for label, _ in steps[axis]] for axis in grid}, points)
     for plot in spec.plot:
         _check_plot(plot, sweep)
-    for axis in {*sweep.metrics, "draw", "draws", "status", "reason", "infeasible", "failed"} & set(
-        grid
-    ):
+    for axis in {*sweep.metrics, *_COLUMNS} & set(grid):
         raise InputError(f"the axis {axis} has the name of a result's column; rename it")
     return sweep
+
+
+def _take_samples(changes: dict[str, Any], level: str) -> int | None:
+    """The settings limit n to what a frame can hold. A design alone has no frame."""
+    if level != "design" or _SAMPLES not in changes:
+        return None
+    samples = changes.pop(_SAMPLES)
+    if type(samples) not in (int, float) or not 1 <= samples <= MAX_SAMPLES or samples % 1:
+        raise InputError(
+            f"{_SAMPLES} = {brief(samples)} should be a whole number from 1 to {MAX_SAMPLES:,}"
+        )
+    return int(samples)
 
 
 def _check_size(grid: dict[str, Any], draws: int) -> None:
@@ -148,7 +190,7 @@ def _check_point(changes: dict[str, Any], settings: Settings, level: str) -> Non
             raise InputError(
                 "run.seed cannot be an axis: each draw has its own, from the sweep's seed"
             )
-        if level == "design" and key not in DESIGN_SETTINGS:
+        if level == "design" and not affects_the_design(key):
             raise InputError(f'{key} has no effect on the design alone; use level = "loop"')
     if level == "loop" and not settings.run.cycles:
         raise InputError("run.cycles = 0 would never end a draw; give it a number")

@@ -3,17 +3,21 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 
 from controller.allocator import reuse_memory
 from controller.errors import InputError, RunError
-from controller.experiments.sweep.draws import Row, Task, run_task
+from controller.experiments.sweep.draws import Task, run_task
 from controller.experiments.sweep.journal import Key
+from controller.experiments.sweep.metrics import Row
 
 _CONNECT_S = 10
 
@@ -47,7 +51,10 @@ def core_count() -> int:
 
 
 @contextmanager
-def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
+def open_workers(
+    count: int | None, scheduler: str | None, import_main: bool = True
+) -> Iterator[Workers]:
+    """Without `import_main` no worker runs the user's script again, so it needs no main guard."""
     count = count or core_count()
     with ExitStack() as stack:
         if scheduler:
@@ -55,7 +62,9 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
         elif count == 1:
             yield Workers(None)
         else:
-            pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+            context = SpawnContext()
+            vars(context)["Process"] = _Worker if import_main else _WorkerWithoutMain
+            pool = ProcessPoolExecutor(count, context, _start_worker)
             stack.callback(pool.shutdown, cancel_futures=True)
             yield Workers(pool, 2 * count)
 
@@ -73,6 +82,25 @@ def _on_cluster(address: str, stack: ExitStack) -> Workers:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     return Workers(client.get_executor(pure=False), max(64, 3 * sum(client.nthreads().values())))
+
+
+class _Worker(SpawnProcess):
+    def start(self) -> None:
+        """It inherits a blocked SIGINT, or Ctrl-C would print a traceback while it loads."""
+        with ExitStack() as stack:
+            if hasattr(signal, "pthread_sigmask"):
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+            super().start()
+
+
+class _WorkerWithoutMain(_Worker):
+    def start(self) -> None:
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
 
 
 def _start_worker() -> None:

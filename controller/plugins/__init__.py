@@ -1,0 +1,1 @@
+"""Designs, wardens and back ends that users bring. See docs/extending.md."""

@@ -1,0 +1,71 @@
+"""One call for a picture of anything that the other calls give."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controller.beamforming import Problem, Result
+from controller.errors import InputError
+from controller.estimation.array import plane_wave
+from controller.records.curves import PATTERN_FLOOR_DB, Patterns
+from controller.records.reader import RunReader
+from controller.records.tables import Run
+from covertbeam._arguments import PathLike
+from covertbeam._sweeping import SweepResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot(
+    what: Run | Result | SweepResult | PathLike,
+    problem: Problem | None = None,
+    *,
+    spacing_wavelengths: float = 0.5,
+) -> "Figure":
+    """A run (or its folder) over time, a result's beam patterns, or a sweep's plots.
+
+    Patterns are those of a line array of this spacing, and mark the target if the result's
+    `problem` is given. A notebook shows the figure; a script calls its `savefig`.
+    """
+    from controller.experiments.sweep.plots import sweep_figure
+    from controller.report.plots import run_figure
+
+    if isinstance(what, SweepResult):
+        return sweep_figure(what._table)
+    if isinstance(what, Result):
+        return _beams_figure(what, problem, spacing_wavelengths)
+    folder = what.folder if isinstance(what, Run) else what
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(
+            f"cannot plot this {type(what).__name__}; give a run, its folder, a result of solve, "
+            "or a sweep's result"
+        )
+    return run_figure(RunReader(Path(folder)))
+
+
+def _beams_figure(result: Result, problem: Problem | None, spacing: float) -> "Figure":
+    """|a(θ)ᴴw|² for each beam, over N·P, the most that the budget can put in one direction."""
+    from controller.report.plots import patterns_figure
+
+    if result.w_radar is None or result.w_comm is None or result.certificate is None:
+        raise InputError(f"this result is {result.status}, and has no beams: {result.reason}")
+    antennas, angles_deg = len(result.w_radar), np.linspace(-90, 90, 1801)
+    if problem and len(problem.h_target) != antennas:
+        raise InputError(f"the result has {antennas} antennas, so it is not this problem's")
+    looks = plane_wave(antennas, spacing, np.sin(np.radians(angles_deg))).conj()
+    most, floor = antennas * result.certificate.power_limit, 10 ** (PATTERN_FLOOR_DB / 10)
+    radar_db, comm_db = (
+        10 * np.log10(np.maximum(np.abs(looks @ w) ** 2 / most, floor))
+        for w in (result.w_radar, result.w_comm)
+    )
+    target_deg = angles_deg[np.abs(looks @ problem.h_target).argmax()] if problem else 0.0
+    figure = patterns_figure(Patterns(angles_deg, radar_db, comm_db, float(target_deg)))
+    if problem is None:
+        panel = figure.axes[0]
+        for mark in [line for line in panel.lines if line.get_label() == "target"]:
+            mark.remove()
+        panel.legend(fontsize=9)
+    return figure
