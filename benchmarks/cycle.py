@@ -38,10 +38,8 @@ def main() -> None:
         shares = " | ".join(f"{ms / timing['capture_air_ms']:.2f}" for ms in times_ms)
         print(f"| {name} | {shares} | {timing['compute_ms']} |", flush=True)
     usual, long = timings["4 antennas"], timings["10 times the frame"]
-    report(
-        "time at ten times the frame", round(long["compute_ms"] / usual["compute_ms"], 1), most=10.5
-    )
-    report("memory at ten times the frame", round(peak_bytes(LONG) / peak_bytes({}), 1), most=10.5)
+    report("time at ten times the frame", long["compute_ms"] / usual["compute_ms"], most=10.5)
+    report("memory at ten times the frame", peak_bytes(LONG) / peak_bytes({}), most=10.5)
 
 
 if __name__ == "__main__":

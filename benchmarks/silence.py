@@ -91,5 +91,5 @@ if __name__ == "__main__":
     for way in (way for way in WAYS if " ".join(sys.argv[1:]) in way):
         steps, most_s = WAYS[way]
         worst_s = max(seconds_to_silence(*steps) for _ in range(3))
-        report(f"{way}: seconds to silence, worst of 3", round(worst_s, 2), most=most_s)
+        report(f"{way}: seconds to silence, worst of 3", worst_s, most=most_s)
     finish()
