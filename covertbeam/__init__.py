@@ -1,13 +1,12 @@
 """Covert beamforming for joint radar and communication. See docs/python-api.md."""
 
-import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from covertbeam._hiding import hidden_packages
 
 for _complaint in hidden_packages().values():
-    logging.getLogger(__name__).warning(_complaint)
+    import_module("logging").getLogger(__name__).warning(_complaint)
 
 if TYPE_CHECKING:
     from covertbeam._names import *  # noqa: F403

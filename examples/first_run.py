@@ -1,4 +1,4 @@
-"""A first run on the simulated bench, steered halfway, with its plot."""
+"""A first run on the simulated bench with its plot, and then one that is steered."""
 
 import covertbeam
 

@@ -19,8 +19,7 @@ def digest_of(plugin: Plugin) -> str:
 
     Comments and line numbers do not count. Nor do lists and dicts, which may be its caches.
     """
-    code = plugin.code.func if isinstance(plugin.code, partial) else plugin.code
-    home, seen = getattr(code, "__module__", None), set()
+    home, seen = plugin.module_name, set()
 
     def parts(value: Any) -> Iterator[str]:
         if isinstance(value, Number | str | bytes | None):

@@ -6,6 +6,9 @@ import logging
 import os
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module, metadata
 from pathlib import Path
 from types import ModuleType
@@ -23,7 +26,8 @@ class Source(NamedTuple):
     text: str
 
 
-FILES: dict[str, Source] = {}  # by the name of the module that each became
+# The file that is being run, or the name of the installed plug-in that is being imported.
+LOADING: ContextVar[Source | str | None] = ContextVar("loading", default=None)
 _tried: set[str] = set()
 
 
@@ -33,7 +37,8 @@ def load_plugins(*files: str | os.PathLike[str]) -> None:
         if entry.value not in _tried:
             _tried.add(entry.value)
             try:
-                import_module(entry.module)
+                with _loading(entry.name):
+                    import_module(entry.module)
             except (Exception, SystemExit) as error:  # it must not stop work that never needed it
                 logging.warning(
                     "the installed plug-in %s did not load: %s", entry.name, described(error)
@@ -51,13 +56,22 @@ def run_file(source: Source) -> None:
         sys.path.append(str(source.path.parent))
     linecache.checkcache(path)
     try:
-        exec(compile(source.text, path, "exec"), vars(module))
+        with _loading(source):
+            exec(compile(source.text, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == path]
         cause = str(error) if isinstance(error, InputError) else described(error)
         raise InputError(f"the plug-in {path}{''.join(lines[-1:])}: {cause}") from error
-    FILES[module.__name__] = source
+
+
+@contextmanager
+def _loading(origin: Source | str) -> Iterator[None]:
+    token = LOADING.set(origin)
+    try:
+        yield
+    finally:
+        LOADING.reset(token)
 
 
 def described(error: BaseException) -> str:

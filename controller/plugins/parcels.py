@@ -13,7 +13,7 @@ from pathlib import Path
 import cloudpickle
 
 from controller.errors import InputError, PluginError
-from controller.plugins.loading import FILES, Source, described, run_file
+from controller.plugins.loading import Source, described, run_file
 from controller.plugins.registry import PLUGINS, Plugin
 
 _THIS_PROCESS = secrets.token_hex(8)
@@ -57,10 +57,9 @@ def pack(plugins: Iterable[Plugin]) -> Parcel:
 
 def _content(plugin: Plugin) -> Source | bytes:
     """A file goes as its text, an installed package by its name, and other code by value."""
-    module_name = getattr(plugin.code, "__module__", "")
-    if module_name in FILES:
-        return FILES[module_name]
-    module = sys.modules.get(module_name)
+    if plugin.file:
+        return plugin.file
+    module = sys.modules.get(plugin.module_name or "")
     file = getattr(module, "__file__", None)
     if file and not Path(file).is_relative_to(sysconfig.get_path("purelib")):
         with suppress(Exception):

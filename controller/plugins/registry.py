@@ -1,5 +1,6 @@
 """The decorators, and what has been registered with them."""
 
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from controller.beamforming.fields import number
 from controller.detection.wardens import WARDENS, Warden
 from controller.errors import InputError, brief
 from controller.plugins.guards import GuardedTestbed, guarded_observer
+from controller.plugins.loading import LOADING, Source
 
 Designer = TypeVar("Designer", bound=Callable[[Problem], Any])
 Observer = TypeVar("Observer", bound=Callable[[np.ndarray, np.ndarray], Any])
@@ -31,6 +33,12 @@ class Plugin:
     name: str
     code: Any  # the user's function or class
     options: dict[str, Any]
+    file: Source | None = None  # the one that was run to define it
+
+    @property
+    def module_name(self) -> str | None:
+        code = self.code.func if isinstance(self.code, partial) else self.code
+        return getattr(code, "__module__", None)
 
     def install(self) -> None:
         entry: Any
@@ -118,7 +126,13 @@ def _decorator(kind: str, name: str, **options: Any) -> Callable[[Any], Any]:
     def register(code: Any) -> Any:
         if not callable(code):
             raise InputError(f"the {kind} {name} must be a function or a class, not {brief(code)}")
-        Plugin(kind, name, code, options).install()
+        origin = LOADING.get()
+        if isinstance(origin, str) and (kind, name) in PLUGINS:
+            # Installed packages load late, and must not replace what the user has just defined.
+            logging.warning("the %s %s is already defined, so %s's is left out", kind, name, origin)
+        else:
+            file = origin if isinstance(origin, Source) else None
+            Plugin(kind, name, code, options, file).install()
         return code
 
     return register

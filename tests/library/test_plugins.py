@@ -126,7 +126,8 @@ def test_a_stored_run_neither_needs_nor_runs_plug_ins(tmp_path, monkeypatch, cap
 
     (package := tmp_path / "site" / "lab-1.dist-info").mkdir(parents=True)
     (package / "METADATA").write_text("Name: lab\nVersion: 1")
-    (package / "entry_points.txt").write_text("[covertbeam.plugins]\nlost = lost\nlab = lab_beams")
+    entries = "lost = lost\nlab = lab_beams\nmore = lab_wardens"
+    (package / "entry_points.txt").write_text(f"[covertbeam.plugins]\n{entries}")
     shutil.copy(EXAMPLES / "own_design.py", package.parent / "lab_beams.py")
     monkeypatch.syspath_prepend(package.parent)
     assert json.loads(invoke("summary", "a b", "--json", "--plugin", "sim.py").stdout) == stored
@@ -135,8 +136,12 @@ def test_a_stored_run_neither_needs_nor_runs_plug_ins(tmp_path, monkeypatch, cap
     assert covertbeam.plot(covertbeam.load_run("a b")).axes
     assert not PLUGINS
 
+    shutil.copy(EXAMPLES / "own_warden.py", package.parent / "lab_wardens.py")
+    covertbeam.warden("partial", cover=1)(fail)
     covertbeam.Loop("sim", {"design.method": "two_nulls"})
-    del sys.modules["lab_beams"]
+    del sys.modules["lab_beams"], sys.modules["lab_wardens"]
+    assert PLUGINS["warden", "partial"].code is fail
+    assert "partial is already defined, so more's is left out" in caplog.text
     assert "the installed plug-in lost did not load: ModuleNotFoundError" in caplog.text
 
 
