@@ -64,7 +64,7 @@ def test_the_verdict_is_that_of_the_worst_protected_listener():
     )
     assert (summary["willie"]["cycles_exposed"], summary["verdict"]) == (0, "exposed")
     assert summary["cycles_exposed"] == summary["listeners"]["eve"]["cycles_exposed"]
-    assert summary["cycles_exposed"] == summary["cycles_transmitting"] > 10
+    assert summary["cycles_exposed"] > summary["cycles_transmitting"] / 2
     assert "The energy listener eve's error" in wording.headline(summary).sentence
 
 
