@@ -17,7 +17,8 @@ def swept(ellipsoids: np.ndarray, points: np.ndarray) -> np.ndarray:
     reach = scores(ellipsoids, points).max(axis=1)
     if reach.max() <= _SLIGHT:
         return ellipsoids * (1 + np.sqrt(np.abs(reach)))[:, None, None] ** 2
-    # Titterington's iteration shifts weight to the outermost points, for a tight hull.
+    # Titterington's iteration shifts weight to the outermost points, for a tight hull. Any weights
+    # give one that holds them all, and 2% of the ellipsoid keeps a flat hull invertible.
     weights = np.full(points.shape[:2], 1 / points.shape[1])
     for _ in range(4):
         hull = (points.transpose(0, 2, 1) * weights[:, None]) @ points.conj() + 0.02 * ellipsoids

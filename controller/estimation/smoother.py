@@ -3,7 +3,7 @@
 import numpy as np
 
 _RATES = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.05])
-_LOSS_MEMORY = 0.97
+_LOSS_MEMORY = 0.97  # about 30 cycles: enough to tell the rates apart, and soon forgotten
 
 
 class Smoother:

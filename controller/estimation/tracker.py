@@ -2,6 +2,9 @@
 
 Willie's excess only grows with his channel's gain. So one ellipsoid of directions, placed at the
 highest likely gain, protects against every lower gain too, and gain jumps cost almost no rate.
+
+A channel is gain·(axis + tilt), and a miss m is the tilt less the predicted one. The set is
+mᴴS⁻¹m ≤ r², with the shape S and the radius r learnt apart. docs/tracker.md derives both.
 """
 
 import math
@@ -17,9 +20,9 @@ from controller.estimation.subbands import Chart
 from controller.waveform.layout import SILENT_SYMBOLS, USED
 
 MISSES_NEEDED = 5
-_MIN_MEMORY = 400
-_SHAPE_MEMORY = 100
-_NOISE_MEMORY = 32
+_MIN_MEMORY = 400  # a 99% quantile then has four misses beyond it
+_SHAPE_MEMORY = 100  # gives each axis of the shape to about 10%
+_NOISE_MEMORY = 32  # long enough to hold a quiet frame in a busy room
 # A miss this far out, in squared radii or in gain, is a new channel rather than a large error.
 _SUDDEN_SCORE = 6.0
 _SUDDEN_GAIN = math.log(10 ** (3 / 20))
@@ -121,7 +124,13 @@ class Tracker:
         return self.misses == MISSES_NEEDED and bool((scores > 100 * median).any())
 
     def _learn_shape(self) -> np.ndarray:
-        """The misses' scatter, drawn towards a ball by as much as chance could explain."""
+        """The misses' scatter, drawn towards a ball by as much as chance could explain.
+
+        S = I + trust·L, as (subbands, antennas, antennas). L is the scatter across the axis, at a
+        mean eigenvalue of 1, less the ball. Round misses in f dimensions give ‖L‖² ≈ (f² − 1)/n
+        from n of them, and only what passes twice that is trusted. The cap of n/(n + 4f) keeps
+        S well away from singular while there are few misses for each dimension.
+        """
         identity = np.eye(self._scatter.shape[-1])
         across = identity - self._chart.along
         scatter = across @ self._scatter @ across
@@ -134,7 +143,11 @@ class Tracker:
         return identity + trust[:, None, None] * lopsided
 
     def _learn_radius2(self) -> np.ndarray:
-        """The misses' own quantile, and while few lie beyond it at least the Gaussian bound."""
+        """The misses' own quantile, and while few lie beyond it at least the Gaussian bound.
+
+        For Gaussian misses in f complex dimensions, the next score over the mean of n past ones
+        follows F(2f, 2f·n). Ten scores beyond a quantile fix its share to about a third.
+        """
         past, risk = self._history[:, 0], self._risk * (1 - _GAIN_SHARE)
         freedom, radius2 = 2 * self._freedom, _upper_quantile(past, risk)
         if len(past) * risk < 10:
