@@ -44,7 +44,9 @@ def load_plugins(*files: str | os.PathLike[str]) -> None:
                     "the installed plug-in %s did not load: %s", entry.name, described(error)
                 )
     for path in map(Path, files):
-        run_file(Source(path.absolute(), read_text(path, MAX_FILE_BYTES)))
+        if not (text := read_text(path, MAX_FILE_BYTES)).strip():
+            raise InputError(f"the plug-in {path} is empty; was it saved?")
+        run_file(Source(path.absolute(), text))
 
 
 def run_file(source: Source) -> None:

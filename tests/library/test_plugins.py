@@ -97,6 +97,7 @@ def test_a_back_ends_lost_radio_is_tried_again():
     ("text", "words"),
     [
         (None, "cannot read"),
+        ("\n", "is empty"),
         ("def (", "SyntaxError"),
         ("x = 1\nraise SystemExit(3)", "line 2: SystemExit: 3"),
         ("import covertbeam\ncovertbeam.design('zf')", "line 2: zf is a built-in design"),
