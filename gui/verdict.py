@@ -35,7 +35,9 @@ def verdict_of(state: State) -> Verdict:
     if status and state.is_solving:
         method = state.setting("design.method", "")
         so_far = f" for {status.solving_s:.0f} s" if status.solving_s else ""
-        return Verdict("holding", "SOLVING", f"The {method} design has been at work{so_far}.{last}")
+        muted = "Muted. " * status.muted
+        detail = f"{muted}The {method} design has been at work{so_far}.{last}"
+        return Verdict("holding", "SOLVING", detail)
     if cycle and status and state.is_stale:
         return Verdict("stale", "STALE", f"No data for {state.age_s:.0f} s.{last}")
     return now
@@ -109,11 +111,11 @@ def _held(cycle: Cycle, *more: str) -> Verdict:
 
 def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
     terms = state.terms(cycle)
-    whole = (
-        f"Whole message: ξ = {with_interval(vars(message), 'xi', 3)} for the {terms.warden} "
-        + ("listener who sees most" if cycle.listeners else "Willie")
-        + _promise(terms)
-    )
+    listeners = state.listeners(cycle)
+    several = sum(map(state.is_protected, listeners)) > 1
+    who = f"worst protected listener ({terms.warden})" if several else f"{terms.warden} Willie"
+    xi = with_interval(vars(message), "xi", 3)
+    whole = f"Whole message: ξ = {xi} for the {who}{_promise(terms)}"
     progress = GAP.join(
         [
             f"{message.bytes_delivered:,} of {message.bytes:,} bytes",
@@ -123,8 +125,8 @@ def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
     )
     others = [
         f"{_role(state, name)}: ξ = {message.listeners[name].xi:.2f}"
-        for name in state.listeners(cycle)
-        if cycle.listeners and name in message.listeners
+        for name in listeners
+        if name in message.listeners and (several or name != "willie")
     ]
     detail = "\n".join([whole, progress, GAP.join(others)]).strip()
     if message.verdict == "exposed":

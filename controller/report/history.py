@@ -63,6 +63,8 @@ class History:
     def _note_message(self, point: int, message: dict[str, Any]) -> None:
         self._note_lowest(point, "message", {k: message[k] for k in _XI})
         self._note_lowest(point, "ledger", {"xi": message["xi_ledger"]})
+        for name, pooled in message["listeners"].items():
+            self._note_lowest(point, f"pooled.{name}", {"xi": pooled.xi})
         for key in ("bytes_delivered", "budget_spent", "seconds_left"):
             if message[key] is not None:  # the latest, so that the curve ends where the run did
                 self._picked[f"message.{key}"][point] = message[key]

@@ -120,7 +120,12 @@ def _xi(summary: dict[str, Any], name: str, panel: Any, history: History) -> Non
 def _message_xi(summary: dict[str, Any], panel: Any, history: History) -> None:
     _measured(panel, history, "message.xi", "meter")
     _line(panel, history, "ledger.xi", "ledger", "--", color=ORANGE)
-    _promise(panel, summary, [history["message.xi_low"], history["ledger.xi"]])
+    shown = [history["message.xi_low"], history["ledger.xi"]]
+    for (name, listener), colour in zip(summary["listeners"].items(), COLOURS[2:], strict=False):
+        label = literal(name) + " (witness)" * (not listener["protect"])
+        _line(panel, history, f"pooled.{name}.xi", label, color=colour, lw=1)
+        shown.append(history[f"pooled.{name}.xi"])
+    _promise(panel, summary, shown)
     panel.set_title("The whole message: one decision on every frame so far", loc="left", size=10)
     panel.set_ylabel("Error ξ")
 

@@ -85,6 +85,7 @@ def test_a_slow_design_is_solving_and_a_silent_run_is_stale(watch, finished):
     step, _ = watch(finished, 60)
     banner = step(after_s=30, solving_s=30.0)
     assert (banner.title, "for 30 s" in banner.detail) == ("SOLVING", True)
+    assert step(solving_s=30.0, muted=True).detail.startswith("Muted.")
     assert step(after_s=0.5).title == "SOLVING"  # its cycle is on the way
     assert step(after_s=3).title == "STALE"
     step(solving_s=1.0)
@@ -111,7 +112,7 @@ def test_a_message_has_its_own_verdict(watch, finished):
     assert step(edited(covert, message=message(0))).title == "NOTHING ARRIVES"
     banner = step(edited(early, message=message(40)))
     assert (early.verdict, banner.kind) == ("undecided", "covert")
-    assert "ξ = 0.980 (0.970 to 0.990)" in banner.detail
+    assert "ξ = 0.980 (0.970 to 0.990) for the energy Willie" in banner.detail
     assert "4,000 of 10,000 bytes  ·  20% of the budget  ·  10 min left" in banner.detail
     assert step(edited(covert, message=message(41, verdict="undecided"))).title == "UNRESOLVED"
     assert step(edited(held, message=message(41))).title == "HOLDING"
