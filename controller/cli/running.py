@@ -28,7 +28,7 @@ def run_session(
     settings = steering.in_force.settings
     total, unit = (message_bytes, "byte") if message_bytes else (settings.run.cycles, "cycle")
     try:
-        with stopping_on_signals(steering.stop), ExitStack() as window, session:
+        with stopping_on_signals(steering.stop_from_signal), ExitStack() as window, session:
             _announce(session, settings)
             for note in notes:
                 say(note)

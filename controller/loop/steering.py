@@ -18,6 +18,7 @@ from controller.telemetry.messages import HEARTBEAT_S, LIVE_SETTINGS, Status
 from radio.errors import RadioFault
 
 _COMMANDS = ("status", "set", "data_beam", "mute", "stop")
+_STOPPED = "the run was stopped"
 MUTED = "the transmitter is muted by command"
 
 
@@ -63,6 +64,12 @@ class Steering:
         """Takes no lock, so that a signal handler may call it."""
         self.stop_reason = self.stop_reason or reason
 
+    def stop_from_signal(self, reason: str) -> None:
+        """A handler runs in the loop's own thread, so it can also cut a slow design short."""
+        self.stop(reason)
+        if self.solving_since_s and time.monotonic() - self.solving_since_s > HEARTBEAT_S:
+            raise Forbidden("muted", "muted", _STOPPED)
+
     def obey(self, request: dict[str, Any]) -> dict[str, Any]:
         command = request.get("command")
         with self._lock:
@@ -98,7 +105,7 @@ class Steering:
         """Why a frame that was made under the orders in force may not start after all."""
         wanted = self._wanted
         if self.stop_reason:
-            return Forbidden("muted", "muted", "the run was stopped")
+            return Forbidden("muted", "muted", _STOPPED)
         if wanted.mutes != self.in_force.mutes:
             return Forbidden("muted", "muted", MUTED)
         if carries_data and not wanted.data_beam:

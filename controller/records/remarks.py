@@ -39,7 +39,7 @@ def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
         )
         yield (
             "The promise is per decision. A Willie who pooled all of these cycles would reach a "
-            f"predicted ξ of {willie['xi_pooled_predicted']:.3f}; `covertbeam send` hides from him."
+            f"predicted ξ of {willie['xi_pooled_predicted']:.3f}; the command send hides from him."
         )
     if segment["cycles_exposed"] is None:
         yield "This run was stored without the meter, so each frame's pilots stand in for it."
@@ -64,6 +64,8 @@ def _on_listeners(segment: dict[str, Any]) -> Iterator[str]:
     for name, witness in witnesses.items():
         if witness["verdict"] == "exposed":
             yield f"The witness {name} does see the data; listeners.{name}.protect=true hides it."
+        elif witness["cycles_exposed"]:
+            yield f"{witness['cycles_exposed']} cycles were exposed to the witness {name}."
     if (repeats := promise["repeats"] or segment["waveform"]["repeats"] or 1) > 1:
         yield f"Willie may average a frame's repeats: {repeats:g} as a rule."
     if tracker["coverage"] is not None:
@@ -86,7 +88,7 @@ def _on_link(segment: dict[str, Any]) -> Iterator[str]:
     if radar["may_be_leakage"]:
         yield (
             "WARNING: the echo may be the array hearing itself, and then the MI and the angle mean "
-            "nothing. Run `covertbeam calibrate` with no target in view."
+            "nothing. Run covertbeam calibrate with no target in view."
         )
     elif radar["mi_bits"] and not (radar["calibrated"] or segment["truth"]):
         yield "With no calibration, the array's own leakage and clutter count in the MI."

@@ -54,12 +54,15 @@ def headline(segment: dict[str, Any]) -> Headline:
     name, worst = worst_listener(segment)
     who = "Willie" if name == "willie" else f"listener {name}"
     word = verdict_word(verdict, list(listeners_of(segment, protected=True).values()))
-    sentence = (
-        f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol. The "
-        f"{promise['warden']} {who}'s error ξ was {with_interval(worst, 'xi', 3)}, "
-        f"deciding on {promise['samples']} samples; covert means at least "
-        f"{1 - promise['epsilon']:g}, and 1 is pure guessing. {_exposed_cycles(segment, worst)}"
-    ).strip()
+    parts = [
+        f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol.",
+        f"The {promise['warden']} {who}'s error ξ was {with_interval(worst, 'xi', 3)}, deciding on "
+        f"{promise['samples']} samples; covert means at least {1 - promise['epsilon']:g}, and 1 is "
+        "pure guessing.",
+    ]
+    if counted := _exposed_cycles(segment, worst):
+        parts.insert(0 if verdict == "exposed" else len(parts), counted)
+    sentence = " ".join(parts)
     if not (dead := dead_link(segment)):
         return Headline(verdict, word, sentence)
     if verdict == "exposed":
@@ -115,7 +118,7 @@ def figure_table(segment: dict[str, Any]) -> Table:
         others = figure(figures[f"{key}_predicted"]), figure(truth.get(true))
         rows = [[label, with_interval(figures, key, 2), "", *others]]
         if figure(interfered := figures[f"{key}_interfered"]) != figure(figures[key]):
-            rows.append(["  with the interference", figure(interfered), "", "", ""])
+            rows.append(["(with the interference)", figure(interfered), "", "", ""])
         return rows
 
     rows = [

@@ -79,3 +79,16 @@ def test_a_mute_voids_the_estimates_even_if_it_is_undone_at_once():
 
     cycles, _ = run_loop(settings_with(run__cycles=9), each=blink)
     assert (cycles[7].state, cycles[8].cause) == ("transmitting", "learning")
+
+
+def test_a_signal_cuts_a_slow_design_short(monkeypatch):
+    def endless(scaled):
+        steerings[0].solving_since_s -= 1
+        steerings[0].stop_from_signal("stopped by SIGTERM")
+        pytest.fail("the design went on")
+
+    steerings = []
+    monkeypatch.setitem(DESIGNS, "endless", replace(DESIGNS["sdr"], solve=endless))
+    settings = settings_with(design__method="endless", covertness__robust=False)
+    cycles, _ = run_loop(settings, each=lambda cycle, steering: steerings.append(steering))
+    assert [cycle.reason for cycle in cycles[1:]] == ["the run was stopped"]
