@@ -8,7 +8,8 @@ from controller.assembly.simulation import make_air
 from controller.errors import InputError
 from controller.settings.loading import changed
 from controller.settings.model import Settings
-from radio.iio.models import channels_of, key_of, model_of
+from radio.iio.addresses import key_of
+from radio.iio.models import channels_of, model_of
 from sim.air import Air
 from sim.emulator.bench import EmulatedBench, EmulatedBoard
 from sim.emulator.description import CHANNELS

@@ -11,7 +11,8 @@ from controller.formatting import decibels
 from controller.loop.listening import TROUBLES
 from controller.settings.model import Settings
 from controller.waveform.receiver import Reception
-from radio.iio.models import key_of, rx_gain_range_db
+from radio.iio.addresses import key_of
+from radio.iio.models import rx_gain_range_db
 
 FRAMES = 3
 # Noise-like signals peak about 12 dB above their mean, and fading needs room as well.

@@ -8,6 +8,7 @@ import numpy as np
 
 from radio.errors import RadioFault, RadioSetupError
 from radio.iio import chips, claims, leftovers
+from radio.iio.addresses import key_of
 from radio.iio.faults import describe, talking
 from radio.iio.hush import hushed
 from radio.iio.library import load
@@ -17,7 +18,6 @@ from radio.iio.models import (
     TX_GAIN_STEP_DB,
     Listeners,
     channels_of,
-    key_of,
     tables_of,
     uri_of,
 )

@@ -1,12 +1,12 @@
 """The boards, their ranges, and the checks that need no radio."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 from radio.errors import RadioSetupError
+from radio.iio.addresses import checked_uri, key_of
 from radio.iio.chips import MUTED_GAIN_DB
 from radio.protocol import RECEIVERS
 from radio.settings import ListenerBoard, RadioSettings
@@ -14,9 +14,6 @@ from radio.settings import ListenerBoard, RadioSettings
 TX_GAIN_STEP_DB = 0.25
 CARRIER_RANGE_HZ = (70e6, 6e9)
 SAMPLE_RATE_RANGE_HZ = (521e3, 61.44e6)
-# Every form names one device. A bare `ip:` or `usb:` would make libiio search.
-_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?|local:|serial:/[!-~]+", re.ASCII)
-
 Listeners = Mapping[str, ListenerBoard]
 NOBODY: Listeners = MappingProxyType({})
 
@@ -38,27 +35,9 @@ def rx_gain_range_db(carrier_hz: float) -> tuple[int, int]:
     return (-1, 73) if carrier_hz <= 1.3e9 else (-3, 71) if carrier_hz <= 4e9 else (-10, 62)
 
 
-def key_of(name: str) -> str:
-    """The table of settings that describes this receiver."""
-    return f"radio.{name}" if name in RECEIVERS else f"listeners.{name}"
-
-
 def tables_of(settings: RadioSettings, listeners: Listeners = NOBODY) -> dict[str, Any]:
     """Every receiver's table, the array's first."""
     return {name: getattr(settings, name) for name in RECEIVERS} | dict(listeners)
-
-
-def checked_uri(name: str, uri: object) -> str:
-    if not uri:
-        raise RadioSetupError(
-            f"{key_of(name)}.uri is not set, and no radio is ever searched for; "
-            "give its address, as ip:HOST"
-        )
-    if not (isinstance(uri, str) and _URI.fullmatch(uri)):
-        raise RadioSetupError(
-            f"{key_of(name)}.uri = {uri!r} does not name one radio; write ip:HOST or usb:1.2.5"
-        )
-    return uri
 
 
 def uri_of(settings: RadioSettings, name: str, listeners: Listeners = NOBODY) -> str:

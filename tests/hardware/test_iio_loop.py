@@ -62,7 +62,7 @@ def test_every_fault_ends_in_recovery(emulate, name, fault, state):
         if cycle.state == "recovering" and name != "array":
             assert emulation.array.registers.muted
 
-    cycles, summary = run_on(emulation, each, run__cycles=18)
+    cycles, summary = run_on(emulation, each, run__cycles=16)
     assert (cycles[7].state, cycles[9].state, cycles[-1].state) == (
         "transmitting",
         state,

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from controller import RunError
+from controller import InputError, RunError
 from radio.iio import chips
 from tests.hardware.benches import failing, leave_behind
 from tests.runs import lines_of, record, running, summary_of, wait_until
@@ -67,6 +67,10 @@ def test_the_mute_command_reaches_whatever_it_can(emulate):
     emulation.servers["bob"].drop(99)
     assert "check radio.bob.uri" in failing(RunError, "mute", emulation.config)[1]
     assert [board.registers.muted for board in emulation.bench.boards] == [True, False, True]
+    emulation.array.reboot()
+    only_the_array = f"--set=radio.array.uri={emulation.servers['array'].uri}"
+    assert "bob.uri is not set" in failing(InputError, "mute", "fmcomms5", only_the_array)[1]
+    assert emulation.array.registers.muted
 
 
 def test_the_mute_command_minds_neither_bad_settings_nor_a_sleeping_chip(emulate, caplog):

@@ -10,19 +10,23 @@ from radio.errors import RadioFault, RadioSetupError
 
 def command(config: Config, assignments: Assignments = None) -> None:
     """Silence every radio in a configuration, and end any run that is using them."""
-    # Whatever else is wrong with the configuration, every radio that can be reached is muted.
+    # The settings are checked afterwards: that takes a second, and no slip may stop a mute.
+    backend, uris = _as_written(config, assignments)
+    if backend == "iio":
+        _mute_boards(uris)
     try:
         settings = settings_from(config, assignments)
     except InputError as error:
-        if not (uris := _uris_as_written(config, assignments)):
+        if not any(uris.values()):
             raise
-        logging.warning("%s; muting its radios all the same", printable(str(error)))
-        _mute_boards(uris)
+        if backend != "iio":
+            _mute_boards(uris)
+        logging.warning("the radios are muted, but %s", printable(str(error)))
+        return
+    if backend == "iio":
         return
     if settings.radio.backend == "sim":
         print("This configuration is the simulator's: there is no radio to mute.")
-    elif settings.radio.backend == "iio":
-        _mute_boards({name: board.uri for name, board in settings.boards.items()})
     else:
         from controller.assembly.backends import make_backend
 
@@ -33,8 +37,8 @@ def command(config: Config, assignments: Assignments = None) -> None:
 
 
 def _mute_boards(uris: dict[str, Any]) -> None:
+    from radio.iio.addresses import checked_uri, key_of
     from radio.iio.library import load
-    from radio.iio.models import checked_uri, key_of
     from radio.iio.muting import mute_any
 
     load("iio")
@@ -54,17 +58,28 @@ def _mute_boards(uris: dict[str, Any]) -> None:
         raise (InputError if invalid else RunError)(". ".join(dict.fromkeys(invalid + faults)))
 
 
-def _uris_as_written(config: str, assignments: list[str] | None) -> dict[str, Any]:
-    """By receiver, the array's first, from settings that do not pass their checks."""
+def _as_written(config: str, assignments: list[str] | None) -> tuple[Any, dict[str, Any]]:
+    """The back end, and each receiver's URI with the array's first. Nothing is checked."""
     from controller.files.text import read_toml
     from controller.settings.bundled import find_config
-    from controller.settings.loading import flattened, parse_assignments
+    from radio.iio.addresses import BENCH
 
-    values = flattened(read_toml(find_config(config))) | flattened(parse_assignments(assignments))
-    places = ((key.split("."), uri) for key, uri in values.items())
-    uris = {
-        words[1]: uri
-        for words, uri in places
-        if words[0] in ("radio", "listeners") and words[2:] == ["uri"]
-    }
-    return dict(sorted(uris.items(), key=lambda item: item[0] != "array"))
+    values, changes = read_toml(find_config(config)), {}
+    if assignments:
+        from controller.settings.loading import flattened, parse_assignments
+
+        changes = flattened(parse_assignments(assignments))
+    radio = _table(values.get("radio"))
+    tables = {name: radio.get(name) for name in BENCH}
+    # A listener with one of their names must not hide the array's address.
+    tables |= {n: t for n, t in _table(values.get("listeners")).items() if n not in BENCH}
+    uris = {name: _table(table).get("uri") for name, table in tables.items()}
+    for key, value in changes.items():
+        match key.split("."):
+            case ["radio" | "listeners", name, "uri"]:
+                uris[name] = value
+    return changes.get("radio.backend", radio.get("backend")), uris
+
+
+def _table(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
