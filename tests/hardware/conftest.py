@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pytest
 
@@ -9,13 +10,23 @@ from tests.support import require
 
 
 @pytest.fixture
+def no_watchdog(monkeypatch):
+    """Spares a process at each of many openings, where nothing dies or hangs."""
+    monkeypatch.setattr("radio.iio.testbed.Watchdog", Mock())
+
+
+@pytest.fixture
 def emulate(tmp_path):
-    """Makes emulated benches, each with its `config` file, and fails on any stray emission."""
+    """Makes emulated benches, each with its `config` file, and fails on any stray emission.
+
+    Frames are short, to save time, unless a test of the figures asks for `whole_frames`.
+    """
     require("adi")
     made = []
     with ExitStack() as stack:
 
-        def make(**changes):
+        def make(whole_frames=False, **changes):
+            changes |= {} if whole_frames else {"waveform__payload_symbols": 16}
             made.append(emulation := stack.enter_context(Emulation(settings_with(**changes))))
             emulation.config = tmp_path / f"bench{len(made)}.toml"
             emulation.config.write_text(to_toml(emulation.settings))

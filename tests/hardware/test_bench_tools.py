@@ -7,6 +7,8 @@ from controller import InputError, RunError
 from tests.hardware.benches import failing, leave_behind, run_on
 from tests.support import invoke, require
 
+pytestmark = pytest.mark.usefixtures("no_watchdog")
+
 
 def test_doctor_finds_a_good_bench_good_and_its_gain_follows_the_level(emulate):
     emulation = emulate()

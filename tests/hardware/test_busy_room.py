@@ -16,7 +16,10 @@ from tests.hardware.benches import leave_behind, run_on
 )
 def test_most_cycles_transmit_and_few_are_exposed(emulate, interference, cycles, least_share):
     emulation = emulate(
-        sim__interference=interference, design__subbands="auto", radio__carrier_hz=2.45e9
+        whole_frames=True,
+        sim__interference=interference,
+        design__subbands="auto",
+        radio__carrier_hz=2.45e9,
     )
     for server in emulation.servers.values():
         leave_behind(server)

@@ -18,7 +18,7 @@ from tests.support import invoke, require
 
 
 def test_the_loop_meets_its_figures_with_bob_and_willie_on_one_board(emulate):
-    emulation = emulate(sim__antennas=2, radio__willie__channel=1)
+    emulation = emulate(whole_frames=True, sim__antennas=2, radio__willie__channel=1)
     _, summary = run_on(emulation, run__cycles=30)
     truth, willie = summary["truth"], summary["willie"]
     assert summary["cycles_transmitting"] >= 21
@@ -62,7 +62,7 @@ def test_every_fault_ends_in_recovery(emulate, name, fault, state):
         if cycle.state == "recovering" and name != "array":
             assert emulation.array.registers.muted
 
-    cycles, summary = run_on(emulation, each, run__cycles=16)
+    cycles, summary = run_on(emulation, each, run__cycles=17)
     assert (cycles[7].state, cycles[9].state, cycles[-1].state) == (
         "transmitting",
         state,

@@ -6,6 +6,8 @@ import pytest
 from radio.iio import leftovers
 from tests.hardware.benches import LEFTOVERS, leave_behind, opened
 
+pytestmark = pytest.mark.usefixtures("no_watchdog")
+
 TONE = 0.25 * np.exp(2j * np.pi * 100 * np.arange(1000) / 1000).astype(np.complex64)
 
 

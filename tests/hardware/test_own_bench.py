@@ -14,7 +14,7 @@ from tests.support import invoke
 @pytest.fixture
 def config(request):
     if not (given := request.config.getoption("--hardware")):
-        return request.getfixturevalue("emulate")(run__seed=1).config
+        return request.getfixturevalue("emulate")(whole_frames=True, run__seed=1).config
     if hasattr(request.config, "workerinput"):
         pytest.fail("there is one bench: run these tests without -n")
     return given

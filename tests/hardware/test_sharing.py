@@ -10,6 +10,8 @@ from tests.hardware.benches import failing, is_audible, opened, run_on, send_som
 from tests.runs import lines_of, record, settings_with, summary_of
 from tests.support import invoke
 
+pytestmark = pytest.mark.usefixtures("no_watchdog")
+
 
 def settings_written(emulation):
     return [
