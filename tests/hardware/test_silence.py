@@ -1,10 +1,12 @@
 """Every way out ends in silence. How soon is measured in benchmarks/silence.py."""
 
 import signal
+from unittest.mock import Mock
 
 import pytest
 
 from controller import InputError, RunError
+from controller.assembly.backends import RADIOS
 from radio.iio import chips
 from tests.hardware.benches import failing, leave_behind
 from tests.runs import lines_of, record, running, summary_of, wait_until
@@ -80,6 +82,18 @@ def test_the_mute_command_minds_neither_bad_settings_nor_a_sleeping_chip(emulate
     invoke("mute", emulation.config)
     assert "unknown setting desing" in caplog.text
     assert all(board.registers.muted for board in emulation.bench.boards)
+
+
+def test_the_mute_command_with_another_back_end(emulate, monkeypatch):
+    emulation, testbed = emulate(), Mock()
+    monkeypatch.setitem(RADIOS, "other", "other:Testbed")
+    with monkeypatch.context() as patch:
+        patch.setattr("pkgutil.resolve_name", lambda name: lambda settings: testbed)
+        invoke("mute", emulation.config, "--set=radio.backend=other")
+    assert [call[0] for call in testbed.method_calls] == ["open", "mute", "close"]
+    assert not emulation.array.registers.muted
+    invoke("mute", emulation.config, "--set=radio.backend=IIO")  # a slip
+    assert emulation.array.registers.muted
 
 
 def test_a_refused_step_does_not_stop_the_others(emulate, monkeypatch):

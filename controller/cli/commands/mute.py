@@ -16,6 +16,16 @@ def command(config: Config, assignments: Assignments = None) -> None:
         _mute_boards(uris)
     try:
         settings = settings_from(config, assignments)
+        if backend == "iio":
+            return
+        if settings.radio.backend == "sim":
+            print("This configuration is the simulator's: there is no radio to mute.")
+            if any(uris.values()):
+                print("To mute the radios at its URIs, add --set radio.backend=iio")
+            return
+        from controller.assembly.backends import make_backend
+
+        testbed = make_backend(settings).testbed
     except InputError as error:
         if not any(uris.values()):
             raise
@@ -23,17 +33,10 @@ def command(config: Config, assignments: Assignments = None) -> None:
             _mute_boards(uris)
         logging.warning("the radios are muted, but %s", printable(str(error)))
         return
-    if backend == "iio":
-        return
-    if settings.radio.backend == "sim":
-        print("This configuration is the simulator's: there is no radio to mute.")
-    else:
-        from controller.assembly.backends import make_backend
-
-        with closing(make_backend(settings).testbed) as testbed:
-            testbed.open()
-            testbed.mute()
-        print(f"Muted the {settings.radio.backend} back end")
+    with closing(testbed):
+        testbed.open()
+        testbed.mute()
+    print(f"Muted the {settings.radio.backend} back end")
 
 
 def _mute_boards(uris: dict[str, Any]) -> None:
