@@ -22,7 +22,7 @@ def examples(page, language):
 def test_links(page):
     for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8")):
         name, _, anchor = target.partition("#")
-        path = page.parent / name
+        path = page.parent / name if name else page
         assert path.is_file(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)

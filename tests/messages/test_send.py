@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+import covertbeam
 from controller import InputError, RunError, load_run
 from controller.assembly.backends import make_backend
 from controller.loop.session import Backend
@@ -182,7 +183,7 @@ def test_bob_needs_only_his_samples_and_the_key_which_stays_secret(sent, tmp_pat
     invoke("receive", tmp_path / "b.sigmf-meta", "--key", key, "--out", tmp_path / "copy")
     for copy in (tmp_path / "copy", run / "received" / "my notes.txt"):
         assert copy.read_bytes() == (folder / "my notes.txt").read_bytes()
-    assert re.search(r"Predicted: \d+ frames and about \d+ s.*DELIVERED, COVERT", said, re.DOTALL)
+    assert re.search(r"Predicted: about \d+ s.*DELIVERED, COVERT", said, re.DOTALL)
     assert key.stat().st_mode & 0o077 == 0
     invoke("report", run)
     assert "DELIVERED, COVERT" in (run / "report.html").read_text()
@@ -275,3 +276,13 @@ def test_the_stored_sample_still_opens(tmp_path):
     for key in ("xi", "xi_low", "elements", "delivered"):
         assert rebuilt["message"][key] == stored["message"][key]
     assert rebuilt["listeners"]["eve"]["xi_meter"] == stored["listeners"]["eve"]["xi_meter"]
+
+
+def test_python_sends_and_receives_too(tmp_path):
+    seen, key = [], bytes(range(16))
+    run = covertbeam.send(b"at noon", "sim", {"record.iq": True}, key=key, progress=seen.append)
+    assert seen[-1].message.delivered and run.summary["message"]["bytes"] == 7
+    assert covertbeam.receive(run.folder, key=key, out=tmp_path / "copy") == b"at noon"
+    assert (tmp_path / "copy").read_bytes() == (run.folder / "received/message").read_bytes()
+    with pytest.raises(InputError, match="at least 16 bytes"):
+        covertbeam.send(b"at noon", key=b"short")

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import Assignments, Config, settings_from
-from controller.errors import RunError
 from controller.formatting import duration, size_in_bytes
 
 
@@ -24,6 +23,7 @@ def command(
     from controller.cli import monitor
     from controller.cli.console import pastable, printable
     from controller.cli.running import run_session
+    from controller.messages.keys import read_key
     from controller.messages.sending import Delivery, read_file
     from controller.records.writer import CONFIG, IQ, default_folder
 
@@ -32,20 +32,18 @@ def command(
     if gui:
         monitor.check_can_watch(settings.telemetry.publish)
     sent = read_file(file)
-    delivery = Delivery(sent, key, settings, folder := out or default_folder(), make_backend)
+    folder = out or default_folder()
+    delivery = Delivery(sent, read_key(key) if key else None, settings, folder, make_backend)
     expected = delivery.forecast
     notes = [
-        f"Sending {sent.name}, {size_in_bytes(len(sent.data))}. Predicted: {expected.frames:,} "
-        f"frames and about {duration(expected.seconds)}, at {expected.bits_per_element:.2f} bits "
+        f"Sending {sent.name}, {size_in_bytes(len(sent.data))}. Predicted: about "
+        f"{duration(expected.seconds)}, at {expected.bits_per_element:.2f} bits "
         "an element or better."
     ]
-    notes += [f"Made the key {delivery.key_path}. Leave it out when you share the run."] * (not key)
+    notes += [f"Made the key {delivery.made_key}. Leave it out when you share the run."] * (not key)
     run_session(delivery, delivery.steering, gui, len(sent.data), notes)
-    message = delivery.summary.to_dict(delivery.ended).get("message") or {"bytes_delivered": 0}
-    if not message.get("delivered"):
-        why = "run.cycles was reached" if delivery.ended == "completed" else delivery.ended
-        raise RunError(f"{message['bytes_delivered']:,} of {len(sent.data):,} bytes arrived: {why}")
+    delivery.check_delivered()
     print(printable(f"Bob's copy: {delivery.copy}"))
     if settings.record.iq:
-        words = folder / IQ / "bob.sigmf-meta", folder / CONFIG, "--key", delivery.key_path
+        words = folder / IQ / "bob.sigmf-meta", folder / CONFIG, "--key", key or delivery.made_key
         print(f"From his samples: covertbeam receive {' '.join(map(pastable, words))} --out FILE")
