@@ -18,10 +18,14 @@ def size_in_bytes(count: float) -> str:
         if count >= scale:
             step = 10 ** (math.floor(math.log10(count)) - 2)
             return f"{count // step * step / scale:g} {unit}"
-    return f"{int(count)} byte{'s' * (int(count) != 1)}"
+    return counted(int(count), "byte")
 
 
 def duration(seconds: float) -> str:
     if seconds >= 3600:
         return f"{seconds / 3600:.2g} h"
     return f"{seconds / 60:.0f} min" if seconds >= 120 else f"{max(seconds, 1):.0f} s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -169,6 +169,8 @@ class Loop:
                 )
             try:
                 self._gate.open()
+            except MutedFromOutside as fault:
+                raise RunError(f"{fault}, so the run has ended") from None
             except (RadioFault, RadioSetupError) as fault:
                 latest = f". The last try gave: {fault}"
                 time.sleep(_IDLE_S)

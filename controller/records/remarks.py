@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from controller.formatting import counted
 from controller.records.names import spoken
 from controller.records.wording import listeners_of, with_interval
 
@@ -45,8 +46,8 @@ def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
         yield "This run was stored without the meter, so each frame's pilots stand in for it."
     for name, figures in listeners_of(segment, protected=True).items():
         if figures["verdict_meter"] == "undecided" and figures["cycles_in_doubt"]:
-            count = figures["cycles_in_doubt"]
-            yield f"At {spoken(name)}, {count} cycles may have been exposed: too many for COVERT."
+            count = counted(figures["cycles_in_doubt"], "cycle")
+            yield f"At {spoken(name)}, {count} may have been exposed: too many for COVERT."
     for name, key in segment["wardens"].items():
         if segment[key]["verdict"] == "exposed" and segment["verdict"] != "exposed":
             yield f"The {name} Willie does see the data; covertness.warden={name} hides it."
@@ -59,13 +60,13 @@ def _on_listeners(segment: dict[str, Any]) -> Iterator[str]:
     witnesses = listeners_of(segment, protected=False)
     for name, figures in (listeners_of(segment, protected=True) | witnesses).items():
         if figures["cycles_unmetered"]:
-            count = figures["cycles_unmetered"]
-            yield f"At {spoken(name)}, {count} cycles that carried data could not be measured."
+            count = counted(figures["cycles_unmetered"], "cycle")
+            yield f"At {spoken(name)}, {count} that carried data could not be measured."
     for name, witness in witnesses.items():
         if witness["verdict"] == "exposed":
             yield f"The witness {name} does see the data; listeners.{name}.protect=true hides it."
         elif witness["cycles_exposed"]:
-            yield f"{witness['cycles_exposed']} cycles were exposed to the witness {name}."
+            yield f"The witness {name} saw data in {counted(witness['cycles_exposed'], 'cycle')}."
     if (repeats := promise["repeats"] or segment["waveform"]["repeats"] or 1) > 1:
         yield f"Willie may average a frame's repeats: {repeats:g} as a rule."
     if tracker["coverage"] is not None:
@@ -76,7 +77,7 @@ def _on_listeners(segment: dict[str, Any]) -> Iterator[str]:
     elif not promise["error_set"] and promise["method"] != "unprotected":
         yield "This design trusts its estimate of Willie's channel: it has no error set."
     if truth := segment["truth"]:
-        yield f"By the simulator's true channels, {truth['cycles_exposed']} cycles were exposed."
+        yield f"Cycles exposed, by the simulator's true channels: {truth['cycles_exposed']}."
 
 
 def _on_link(segment: dict[str, Any]) -> Iterator[str]:

@@ -65,6 +65,8 @@ class Client:
             raise RunError(
                 f"no answer from {self._endpoint}; check that a run takes commands there, "
                 "and that the keys match if it uses any"
+                + ". A stalled radio can also hold up this reply; `covertbeam mute CONFIG` is sure"
+                * (command in ("mute", "stop"))
             )
         if not reply.get("ok"):
             raise InputError(str(reply.get("error")))
