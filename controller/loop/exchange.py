@@ -69,18 +69,16 @@ def exchange(
     except RadioFault as fault:
         cycle.fault, heard.muted_from_outside = str(fault), isinstance(fault, MutedFromOutside)
         return cycle, heard
-    # One receiver at a time, while its samples are in the processor's cache.
-    for name in settings.boards:
-        if not (capture := heard.captures.get(name)):
-            heard.troubles[name] = TROUBLES["absent"]
-            continue
-        with timed(timing_ms, "receive"):
-            cycle.radios[name], trouble, got, gains = listen(name, capture, frame, settings)
-        if not (got and gains):
-            heard.troubles[name] = str(trouble)
-            continue
-        heard.receptions[name] = got
-        with timed(timing_ms, "measure"):
+    with timed(timing_ms, "receive"):
+        listened = listen(heard.captures, frame, settings)
+    heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in listened}
+    with timed(timing_ms, "measure"):
+        for name, (health, trouble, got, gains) in listened.items():
+            cycle.radios[name] = health
+            if not (got and gains):
+                heard.troubles[name] = str(trouble)
+                continue
+            heard.receptions[name] = got
             if name == "array":
                 heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
                 cycle.radar = measure_radar(frame, got, heard.echo) if heard.echo else None

@@ -1,6 +1,6 @@
 """Whether one capture is fit for use. Its samples decide that, and no flag of the radio's."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from controller.records.cycle import RadioHealth
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame
 from controller.waveform.layout import FFT_SIZE
-from controller.waveform.receiver import NoFrame, Reception, receive
+from controller.waveform.receiver import Reception, receive_all
 from radio.protocol import Capture
 
 TROUBLES = {
@@ -34,32 +34,46 @@ class Listened(NamedTuple):
     gains: BeamGains | None = None
 
 
-def listen(name: str, capture: Capture, frame: Frame, settings: Settings) -> Listened:
+def listen(captures: dict[str, Capture], frame: Frame, settings: Settings) -> dict[str, Listened]:
+    samples, receiver = [capture.samples for capture in captures.values()], settings.receiver
+    received = receive_all(samples, frame, receiver.max_degree, receiver.track_phase)
+    each = zip(captures.items(), received, strict=True)
+    return {name: _judged(name, capture, got, frame, settings) for (name, capture), got in each}
+
+
+def _judged(
+    name: str, capture: Capture, got: Reception | str, frame: Frame, settings: Settings
+) -> Listened:
     samples = capture.samples
-    health = RadioHealth(
-        sync="locked",
-        level_dbfs=decibels(float(np.vdot(samples, samples).real) / samples.size),
-        clipped=capture.clipped,
-        overflow=capture.overflow,
-    )
-    try:
-        got = receive(samples, frame, settings.receiver.max_degree, settings.receiver.track_phase)
-        got = got.with_mean_as_dc() if name == "bob" else got
-        if name != "array":
-            clean = got.payload.clean_symbols
-            if np.count_nonzero(clean) < _MIN_CLEAN_SHARE * len(clean):
-                raise NoFrame("jammed")
-    except NoFrame as missing:
-        health.sync = str(missing)
-        return Listened(health, TROUBLES["clipped" if health.clipped else health.sync])
+    power = float(np.vdot(samples, samples).real) / samples.size
+    found: dict[str, Any] = {
+        "level_dbfs": decibels(power),
+        "clipped": capture.clipped,
+        "overflow": capture.overflow,
+    }
+    if name == "bob" and isinstance(got, Reception):
+        # Stored recordings were measured so, and must replay alike. It costs his rate 0.01 bit.
+        got.dc = got.mean
+    if name != "array" and isinstance(got, Reception):
+        clean = got.payload.clean_symbols
+        got = got if np.count_nonzero(clean) >= _MIN_CLEAN_SHARE * len(clean) else "jammed"
+    if isinstance(got, str):
+        return Listened(
+            RadioHealth(sync=got, **found), TROUBLES["clipped" if capture.clipped else got]
+        )
     gains = BeamGains.of(frame, got)
     pilots = frame.weights.pilot_power * float(np.vdot(got.gains, got.gains).real) / got.gains.size
-    health.snr_db = decibels(pilots / got.noise)
-    health.offset_hz = got.offset_subcarriers * settings.radio.sample_rate_hz / FFT_SIZE
-    health.clock_ppm, health.hit_share = got.clock_ppm, got.hit_share
-    health.tone_db = decibels(got.tone_power) if got.tone_power else None
-    if name != "array" and got.terms > 1:
-        health.spread_db = decibels(spread(got.gains[0]))
+    selective = name != "array" and got.terms > 1
+    health = RadioHealth(
+        sync="locked",
+        **found,
+        snr_db=decibels(pilots / got.noise),
+        offset_hz=got.offset_subcarriers * settings.radio.sample_rate_hz / FFT_SIZE,
+        clock_ppm=got.clock_ppm,
+        hit_share=got.hit_share,
+        tone_db=decibels(got.tone_power) if got.tone_power else None,
+        spread_db=decibels(spread(got.gains[0])) if selective else None,
+    )
     if health.clipped:
         beams = float((np.abs(gains.radar) ** 2 + np.abs(gains.comm) ** 2).mean(axis=1).max())
         if max(beams, pilots) + got.noise * (1 + got.tone_power) > _SAFE_LEVEL:

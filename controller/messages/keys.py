@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import math
 import os
 from pathlib import Path
 
@@ -24,7 +25,7 @@ class Stream(Source):
         self._seed, self._draws = seed, 0
 
     def words(self, *shape: int) -> np.ndarray:
-        return self._next(2 * int(np.prod(shape))).view("<u2").reshape(shape)
+        return self._next(2 * math.prod(shape)).view("<u2").reshape(shape)
 
     def bits(self, count: int) -> np.ndarray:
         return np.unpackbits(self._next(-(-count // 8)), count=count)

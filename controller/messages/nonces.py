@@ -13,8 +13,8 @@ import numpy as np
 
 from controller.messages.keys import FORMAT, NONCE_BYTES, Stream
 from controller.waveform.layout import HALF, USED, Layout
-from controller.waveform.spectra import bodies_at, energy, in_band, spectra_of, undo
-from controller.waveform.sync import Lock, find_by_pilots, find_by_preamble
+from controller.waveform.spectra import bodies_at, energy, in_band, ramps_for, spectra_of, undo
+from controller.waveform.sync import Locks, find_by_pilots, find_by_preamble
 from controller.waveform.tones import without_tones
 
 _BITS = 8 * (NONCE_BYTES + 4)
@@ -39,19 +39,22 @@ def pilots_for(layout: Layout, nonce: bytes) -> np.ndarray:
 def find_nonce(samples: np.ndarray, layout: Layout) -> bytes | None:
     """`samples` is one channel of a capture."""
     samples = samples - samples.mean()
-    if (lock := find_by_preamble(samples, layout)) and (nonce := _read(samples, lock, layout)):
+    lock = find_by_preamble([samples], np.zeros(1, np.complex64), layout)
+    if nonce := _read(samples, lock, layout):
         return nonce
     samples = without_tones(samples[None])[0][0]
-    lock = find_by_pilots(samples, layout, _unsigned(layout), any_signs=True)
-    return _read(samples, lock, layout) if lock else None
-
-
-def _read(samples: np.ndarray, lock: Lock, layout: Layout) -> bytes | None:
-    rows, apart = layout.pilot_rows, layout.antennas
-    heard = in_band(spectra_of(bodies_at(samples, lock.windows[rows]), lock.offset_subcarriers))
-    heard *= (
-        undo(np.zeros(len(rows)), (lock.bodies - lock.windows)[rows]) * _unsigned(layout).conj()
+    return _read(
+        samples, find_by_pilots(samples, layout, _unsigned(layout), any_signs=True), layout
     )
+
+
+def _read(samples: np.ndarray, lock: Locks, layout: Layout) -> bytes | None:
+    if not lock.found[0]:
+        return None
+    rows, apart = layout.pilot_rows, layout.antennas
+    windows, delays = lock.windows[0, rows], (lock.bodies - lock.windows)[0, rows]
+    heard = in_band(spectra_of(bodies_at(samples, windows), ramps_for(lock.offsets_subcarriers)))
+    heard *= undo(0 * delays, delays) * _unsigned(layout).conj()
     # A symbol weighs less the louder it is, so that one under a burst drops out.
     heard = np.insert(heard / (energy(heard)[:, None] + 1e-30), HALF, 0, axis=1)
     sums = np.zeros(_BITS, complex)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.waveform.layout import FFT_SIZE, USED
-from controller.waveform.spectra import GUARD, energy
+from controller.waveform.owners import Owners
+from controller.waveform.spectra import GUARD
 
-_GUARD_BINS = len(range(FFT_SIZE)[GUARD])
+_PER_BIN = 1 / np.array([[USED], [len(range(FFT_SIZE)[GUARD])]])
 # The mean of 57 bins of noise passes this multiple of its level in about one symbol of 10⁶.
 _HIT = 1.8
 # Quiet symbols lie within this factor of the quietest.
@@ -27,24 +28,29 @@ _DROWNED = 0.15
 
 
 class Levels(NamedTuple):
-    """The mean power of a bin in each symbol, over the receiver's channels."""
+    """The mean power of a bin in each symbol. So few values are quickest in plain Python."""
 
-    band: np.ndarray
-    guard: np.ndarray
-
-    @classmethod
-    def of(cls, spectra: np.ndarray, elements: np.ndarray) -> "Levels":
-        """Both are (channels, symbols, bins)."""
-        band, guard = energy(elements), energy(spectra[..., GUARD])
-        band, guard = (band[0], guard[0]) if len(band) == 1 else (band.mean(0), guard.mean(0))
-        return cls(band / USED, guard / _GUARD_BINS)
+    band: list[float]
+    guard: list[float]
 
     def part(self, symbols: slice) -> "Levels":
         return Levels(self.band[symbols], self.guard[symbols])
 
     @property
-    def drowned(self) -> np.ndarray:
-        return self.guard > _DROWNED * self.band
+    def drowned(self) -> list[bool]:
+        return [guard > _DROWNED * band for band, guard in zip(*self, strict=True)]
+
+    @property
+    def loudest_signal(self) -> float:
+        return max((b for b, guard in zip(*self, strict=True) if guard <= _DROWNED * b), default=0)
+
+
+def levels_of(spectra: np.ndarray, elements: np.ndarray, owners: Owners) -> list[Levels]:
+    """Each receiver's, over his channels. Both arrays are (channels, symbols, bins)."""
+    guard = spectra[..., GUARD]
+    sums = np.concatenate([np.vecdot(elements, elements), np.vecdot(guard, guard)], axis=1)
+    means = owners.mean(sums).real.reshape(len(owners.channels), 2, -1) * _PER_BIN
+    return [Levels(*pair) for pair in means.tolist()]
 
 
 @dataclass(frozen=True)
@@ -56,30 +62,23 @@ class Calm:
     signal: float
 
     @classmethod
-    def learn(cls, pilots: Levels, silent_guard: np.ndarray) -> "Calm":
-        # So few values are quicker to go through in plain Python.
-        bands, guards = pilots.band.tolist(), pilots.guard.tolist()
-        least = min(every := guards + silent_guard.tolist())
+    def learn(cls, pilots: Levels, silence: Levels) -> "Calm":
+        least = min(every := pilots.guard + silence.guard)
         quiet = [guard for guard in every if guard <= _QUIET * least] or [least]
         noise = sum(quiet) / len(quiet)
         spills = sorted(
-            (guard - noise) / (band + 1e-30) for band, guard in zip(bands, guards, strict=True)
+            (guard - noise) / (band + 1e-30) for band, guard in zip(*pilots, strict=True)
         )
         spill = min(max(3 * spills[len(spills) // 4], _SPILL[0]), _SPILL[1])
-        return cls(noise, spill, _loudest_signal(pilots))
+        return cls(noise, spill, pilots.loudest_signal)
 
-    def limit(self, signal: float = 0.0) -> float:
-        """The most that a spared symbol's guard bins hold. It spills into its neighbours too."""
-        return _HIT * self.noise + self.spill * max(self.signal, signal)
+    def spared(self, levels: Levels) -> list[bool]:
+        # A symbol spills into its neighbours too, so the loudest one's spill is allowed in all.
+        limit = _HIT * self.noise + self.spill * self.signal
+        if max(levels.guard) > limit:
+            limit += self.spill * max(0.0, levels.loudest_signal - self.signal)
+        return [guard <= limit for guard in levels.guard]
 
     def is_undercut(self, levels: Levels) -> bool:
         """Whether some symbol is so much quieter that this calm was itself interference."""
-        return bool(_UNDERCUT * levels.guard.min() < self.noise)
-
-    def spared(self, levels: Levels) -> np.ndarray:
-        spared = levels.guard <= self.limit()
-        return spared if spared.all() else levels.guard <= self.limit(_loudest_signal(levels))
-
-
-def _loudest_signal(levels: Levels) -> float:
-    return float((levels.band * ~levels.drowned).max())
+        return _UNDERCUT * min(levels.guard) < self.noise

@@ -62,6 +62,15 @@ class Layout:
         return np.rint(np.linspace(first, self.symbols - 1, self.pilot_symbols)).astype(int)
 
     @cached_property
+    def times(self) -> np.ndarray:
+        """Each symbol's, from the pilots' middle."""
+        return np.arange(self.symbols) - self.pilot_rows.mean()
+
+    @cached_property
+    def pilot_times(self) -> np.ndarray:
+        return self.times[self.pilot_rows]
+
+    @cached_property
     def payload_rows(self) -> np.ndarray:
         return np.setdiff1d(np.arange(self.pilot_rows[0], self.symbols), self.pilot_rows)
 

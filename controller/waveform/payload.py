@@ -1,13 +1,16 @@
 """A frame's payload, once the pilots have said where it lies."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.waveform.bursts import Calm, Levels
-from controller.waveform.layout import FFT_SIZE
+from controller.waveform.bursts import Calm, levels_of
+from controller.waveform.layout import FFT_SIZE, USED
+from controller.waveform.owners import owners_of
 from controller.waveform.spectra import bodies_at, in_band, spectra_of, undo
+
+_EVERY = np.ones(USED, bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,26 +18,22 @@ class Payload:
     elements: np.ndarray  # (channels, payload symbols, subcarriers)
     clean_symbols: np.ndarray  # False where a burst hit
     clean_subcarriers: np.ndarray  # False where a tone lies
-
-    @cached_property
-    def is_whole(self) -> bool:
-        return bool(self.clean_symbols.all() and self.clean_subcarriers.all())
+    is_whole: bool  # whether all is clean
 
     @property
     def clean(self) -> np.ndarray:
         return self.clean_symbols[:, None] & self.clean_subcarriers
 
 
-@dataclass(frozen=True, eq=False)
-class Demodulator:
-    """Arrays have one entry for each payload symbol."""
+class Demodulator(NamedTuple):
+    """The first three have one entry for each payload symbol."""
 
     windows: np.ndarray
     phases: np.ndarray
     delays: np.ndarray
-    offset_subcarriers: float
+    ramp: np.ndarray
     calm: Calm
-    clean_subcarriers: np.ndarray
+    clean_subcarriers: np.ndarray | None  # None for all
 
     def __call__(self, samples: np.ndarray, dc: np.ndarray, combiner: np.ndarray | None) -> Payload:
         """Of each channel, or of their one combination uᴴy, where u has unit length."""
@@ -45,12 +44,14 @@ class Demodulator:
             windows = windows - windows[0]
         bodies = bodies_at(samples, windows)
         bodies -= dc[:, None, None]
-        spectra = spectra_of(bodies, self.offset_subcarriers)
+        spectra = spectra_of(bodies, self.ramp)
         elements = in_band(spectra)
-        levels = Levels.of(spectra, elements)
-        # With the pilots and the silence all hit, the frame's own floor is unknown.
-        spared = self.calm.spared(levels) & (
-            combiner is not None or not self.calm.is_undercut(levels)
-        )
+        levels = levels_of(spectra, elements, owners_of((len(spectra),)))[0]
+        spared = self.calm.spared(levels)
+        if combiner is None and self.calm.is_undercut(levels):
+            # The pilots and the silence were all hit, so no floor is known.
+            spared = [False] * len(spared)
         elements *= undo(self.phases, self.delays)
-        return Payload(elements, spared, self.clean_subcarriers)
+        clear = self.clean_subcarriers
+        whole = clear is None and all(spared)
+        return Payload(elements, np.array(spared), _EVERY if clear is None else clear, whole)

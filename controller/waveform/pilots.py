@@ -1,119 +1,154 @@
-"""Channels, phase and timing from the pilots that interference spared."""
+"""Channels, phase and timing from the pilots that interference spared, for several receivers."""
 
 import cmath
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.waveform.layout import SUBCARRIERS, USED, Layout
-from controller.waveform.smoothing import Curve, best_delay, smooth
-from controller.waveform.spectra import RADIANS_PER_SAMPLE, undo
-from controller.waveform.sync import NoFrame
+from controller.waveform.owners import Owners
+from controller.waveform.smoothing import Curve, delay_profiles, delays_at_peaks, smooth
+from controller.waveform.spectra import RADIANS_PER_SAMPLE, phasors, undo
 
 # Another frame's pilots give about 0.08, and this frame's over 0.3 wherever the preamble is found.
 _MIN_COHERENCE = 0.2
 # Pilots on either side of one lost sample give 0.3 of what the others do.
 _MIN_SHARE_OF_BEST = 0.45
-# Shares of the pilots' power that the curve through them leaves over: doubtful, and useless.
-_SUSPECT, _UNEXPLAINED = 0.05, 0.6
+_SLOPES = np.array([np.ones(USED), RADIANS_PER_SAMPLE, RADIANS_PER_SAMPLE**2], np.complex64).T
 
 
-@dataclass(frozen=True, eq=False)
-class Sounding:
+class Usable(NamedTuple):
+    """Of one receiver's pilots."""
+
+    spared: list[bool]  # symbols
+    # Any other symbol must look like this frame's, or lost samples could pass for a burst.
+    excused: list[bool]
+    subcarriers: np.ndarray | None  # None for all
+
+    @property
+    def is_whole(self) -> bool:
+        return self.subcarriers is None and all(self.spared)
+
+
+class Sounding(NamedTuple):
+    trouble: str | None  # `broken` or `jammed`, and then the rest means nothing
     curve: Curve  # of the gains (channels, antennas, subcarriers)
-    # What each of the frame's symbols is still turned and delayed by, and both slopes a symbol.
-    phases: np.ndarray
-    wander: np.ndarray  # the phase's departure from its straight line
-    delays: np.ndarray
+    unexplained: float  # the share of the pilots' power that the curve leaves over
+    # A straight line about the pilots' middle: radians and samples a symbol,
     turn: float
     drift: float
+    delay: float  # the delay there,
+    wander: np.ndarray  # and each pilot symbol's departure from it in phase
 
 
 class _Steps(NamedTuple):
-    turn: float  # radians a symbol
-    ambiguity: float  # of the turn
-    drift: float  # samples a symbol
-    signal: float  # the gains' power, summed over one pilot symbol
+    trouble: str | None
+    turn: float
+    drift: float
+    signal: float  # the gains' mean power, summed over one pilot symbol
 
 
 def sound(
     sounded: np.ndarray,
+    owners: Owners,
     layout: Layout,
-    spared: np.ndarray,
-    excused: np.ndarray,
-    subcarriers: np.ndarray,
+    usable: list[Usable],
     max_degree: int,
-) -> Sounding:
+    whole_turns: int = 0,
+) -> list[Sounding]:
     """`sounded` is (channels, pilot symbols, subcarriers): what was heard over what was sent.
 
-    Only the `spared` symbols and the clean `subcarriers` are used. A symbol must still look like
-    this frame's unless it is `excused`, or lost samples could pass for a burst.
+    Pilots N apart give the turn only up to `whole_turns` between them. The wrong number leaves a
+    comb across the band, which no curve explains.
     """
-    antennas, rows = layout.antennas, layout.pilot_rows
-    rounds, weights = len(rows) // antennas, None
-    counts = np.float32(rounds)
-    if not (whole := spared.all() and subcarriers.all()):
-        sounded = sounded * subcarriers
-    steps = _steps_per_symbol(sounded, layout, spared, excused)
-    if not whole:
-        sounded[:, ~spared] = 0
-        counts = spared.reshape(-1, antennas).sum(axis=0, dtype=np.float32)[:, None]
-        if 2 * np.count_nonzero(counts) < antennas:
-            raise NoFrame("jammed")
-        weights = _by_antenna((counts * subcarriers)[None])[0] / rounds
-    share = 1.0 if weights is None else float(weights.mean())
-    signal = steps.signal / len(sounded) / np.count_nonzero(subcarriers)
-    noise = (float(np.vdot(sounded, sounded).real) / sounded.size / share - signal) / rounds
-    times, drift = np.arange(layout.symbols) - rows.sum() / len(rows), steps.drift
+    antennas, times = layout.antennas, layout.pilot_times
+    rounds = len(times) // antennas
+    for rows, each in zip(owners.slices, usable, strict=True):
+        if each.subcarriers is not None:
+            sounded[rows] *= each.subcarriers
+    steps = _steps_per_symbol(sounded, owners, layout, usable, whole_turns)
+    slopes = np.array([(each.turn, each.drift) for each in steps]).T[..., None] * times
+    factors = undo(*slopes)
+    if not all(each.is_whole for each in usable):
+        factors *= np.array([each.spared for each in usable])[..., None]
+    sounded *= factors[owners.of_row]
+    powers = owners.mean(np.vecdot(*[sounded.reshape(len(sounded), -1)] * 2)).real.tolist()
+    by_round = sounded.reshape(len(sounded), rounds, antennas, USED)
+    by_antenna = _by_antenna(by_round.sum(axis=1))
+    profiles = delay_profiles(by_antenna.reshape(-1, USED)).reshape(len(sounded), antennas, -1)
+    delays = delays_at_peaks(owners.mean(profiles.sum(axis=1)))
+    to_middle = _delayed(delays)[owners.of_row, None]
+    by_antenna *= to_middle * (1 / rounds)
 
-    def fit(turn: float) -> tuple[float, float, np.ndarray, float, Curve]:
-        aligned = sounded * undo(turn * times[rows], drift * times[rows])
-        by_round = aligned.reshape(len(sounded), -1, antennas, USED)
-        by_antenna = _by_antenna(by_round.sum(axis=1) / np.maximum(counts, 1))
-        delay = best_delay(by_antenna)
-        curve = smooth(by_antenna * np.exp(1j * delay * RADIANS_PER_SAMPLE), max_degree, weights)
-        return (curve.noise - noise) / (signal * share + 1e-30), turn, by_round, delay, curve
-
-    # Pairs give the turn only up to whole turns between them. The right one leaves a smooth curve.
-    fits = [fit(steps.turn)]
-    if fits[0][0] > _SUSPECT:
-        fits += [fit(steps.turn + side * steps.ambiguity) for side in (-1, 1)]
-    unexplained, turn, by_round, delay, curve = min(fits, key=lambda each: each[0])
-    if unexplained > _UNEXPLAINED:
-        raise NoFrame("lost")
-
-    to_middle = np.exp(1j * delay * RADIANS_PER_SAMPLE)
-    expected = _by_symbol(curve.values).astype(np.complex64)
-    misfit = (by_round * (to_middle * expected.conj())[:, None]).sum(axis=0).reshape(-1, USED)
-    heard_at = times[rows][spared]
-    wander, late = _leftover(misfit[spared], heard_at)
-    wander = np.interp(times, heard_at, wander)
-    return Sounding(curve, turn * times, wander, (drift + late) * times + delay, turn, drift + late)
+    fits = [
+        _fit(by_antenna[rows], each, step, power / sounded[0].size, max_degree)
+        for rows, each, step, power in zip(owners.slices, usable, steps, powers, strict=True)
+    ]
+    gains = np.concatenate([curve.values for _, curve, _ in fits], dtype=np.complex64)
+    misfit = by_round * (to_middle * _by_symbol(gains).conj())[:, None]
+    wanders, lates = _leftover(owners.mean(misfit.reshape(len(misfit), -1, USED) @ _SLOPES), times)
+    return [
+        Sounding(trouble, curve, unexplained, step.turn, step.drift + late, delay, wander)
+        for (trouble, curve, unexplained), step, delay, wander, late in zip(
+            fits, steps, delays, wanders, lates, strict=True
+        )
+    ]
 
 
 def _steps_per_symbol(
-    sounded: np.ndarray, layout: Layout, spared: np.ndarray, excused: np.ndarray
-) -> _Steps:
+    sounded: np.ndarray, owners: Owners, layout: Layout, usable: list[Usable], whole_turns: int
+) -> list[_Steps]:
     """Phase and delay gained per symbol, from pilots N apart, which see the same channel.
 
     They agree only if the pilots' signs are this frame's, from its first symbol to its last.
     """
-    apart, rows = layout.antennas, layout.pilot_rows
-    pairs = (sounded[:, apart:] * sounded[:, :-apart].conj()).sum(axis=0)
-    used, judged = spared[apart:] & spared[:-apart], ~(excused[apart:] | excused[:-apart])
-    if not used.any():
-        raise NoFrame("jammed")
-    delay = best_delay(used.astype(np.complex64) @ pairs)
-    sums = pairs @ np.exp(1j * delay * RADIANS_PER_SAMPLE)
-    coherence = (np.abs(sums) / (np.abs(pairs).sum(axis=1) + 1e-30))[judged]
-    if coherence.min() < max(_MIN_COHERENCE, _MIN_SHARE_OF_BEST * coherence.max()):
-        raise NoFrame("broken")
-    gaps = (rows[apart:] - rows[:-apart])[used]
-    gap = int(gaps.sum()) / len(gaps)
-    total = complex(sums[used].sum())
-    return _Steps(cmath.phase(total) / gap, 2 * np.pi / gap, delay / gap, abs(total) / len(gaps))
+    apart, rows = layout.antennas, layout.pilot_rows.tolist()
+    pairs = owners.mean(sounded[:, apart:] * sounded[:, :-apart].conj())
+    both = [[a and b for a, b in zip(u.spared, u.spared[apart:], strict=False)] for u in usable]
+    delays = delays_at_peaks(delay_profiles(np.vecmat(np.array(both, np.complex64), pairs)))
+    sums = np.matvec(pairs, _delayed(delays))
+    coherences = (np.abs(sums) / (np.abs(pairs).sum(axis=2) + 1e-30)).tolist()
+    steps = []
+    for each, used, delay, turns, alike in zip(
+        usable, both, delays, sums.tolist(), coherences, strict=True
+    ):
+        if not (places := [place for place, ok in enumerate(used) if ok]):
+            steps.append(_Steps("jammed", 0.0, 0.0, 0.0))
+            continue
+        judged = [
+            c for n, c in enumerate(alike) if not (each.excused[n] or each.excused[n + apart])
+        ]
+        agree = min(judged) >= max(_MIN_COHERENCE, _MIN_SHARE_OF_BEST * max(judged))
+        gap = sum(rows[place + apart] - rows[place] for place in places) / len(places)
+        total = sum(turns[place] for place in places) / len(places)
+        turn = (cmath.phase(total) + 2 * cmath.pi * whole_turns) / gap
+        steps.append(_Steps(None if agree else "broken", turn, delay / gap, abs(total)))
+    return steps
+
+
+def _fit(
+    means: np.ndarray, usable: Usable, steps: _Steps, power: float, max_degree: int
+) -> tuple[str | None, Curve, float]:
+    """Any trouble, the curve, and what it leaves unexplained. `means` count hit pilots as zero."""
+    antennas, trouble, weights, share, clear = means.shape[1], steps.trouble, None, 1.0, USED
+    rounds = len(usable.spared) // antennas
+    if not (usable.is_whole or trouble):
+        counts = np.reshape(usable.spared, (rounds, antennas)).sum(axis=0)[:, None] / rounds
+        subcarriers = np.ones(USED, bool) if usable.subcarriers is None else usable.subcarriers
+        if 2 * np.count_nonzero(counts) < antennas:
+            trouble = "jammed"
+        else:
+            weights = _by_antenna((counts * subcarriers)[None])[0]
+            means = means / np.maximum(weights, 1 / rounds)
+            share, clear = float(weights.mean()), int(subcarriers.sum())
+    curve, signal = smooth(means, max_degree, weights), steps.signal / clear
+    by_noise = (power / share - signal) / rounds
+    return trouble, curve, (curve.noise - by_noise) / (signal * share + 1e-30)
+
+
+def _delayed(delays: list[float]) -> np.ndarray:
+    return phasors(np.array(delays, np.float32)[:, None] * RADIANS_PER_SAMPLE)
 
 
 def _by_antenna(by_symbol: np.ndarray) -> np.ndarray:
@@ -127,20 +162,18 @@ def _by_symbol(by_antenna: np.ndarray) -> np.ndarray:
 
 @cache
 def _comb(antennas: int, direction: int) -> np.ndarray:
-    return (np.arange(antennas)[:, None] + direction * SUBCARRIERS) % antennas * USED + np.arange(
-        USED
-    )
+    rows = (np.arange(antennas)[:, None] + direction * SUBCARRIERS) % antennas
+    return rows * USED + np.arange(USED)
 
 
-def _leftover(misfit: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, float]:
+def _leftover(moments: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, list[float]]:
     """Each pilot symbol's remaining phase, and the remaining delay per symbol.
 
-    A delay d·t turns subcarrier k by −θ_k·d·t, so least squares on the small angles gives
+    `moments` (receivers, symbols, 3) are the misfit's sums over the band times 1, θ and θ². A delay
+    d·t turns a subcarrier by −θ·d·t, so least squares on the small angles gives
     d = −Σ t·θ·Im(misfit) / Σ t²·θ²·Re(misfit).
     """
-    sums = misfit.sum(axis=1)
-    wander = np.cumsum(np.angle(sums * np.concatenate([[1], sums[:-1].conj()])))
-    misfit = misfit * np.exp(-1j * wander).astype(np.complex64)[:, None]
-    tilt = times @ (misfit.imag @ RADIANS_PER_SAMPLE)
-    weight = times**2 @ (misfit.real @ RADIANS_PER_SAMPLE**2)
-    return wander, float(-tilt / weight) if weight > 0 else 0.0
+    wanders = np.angle(moments[..., 0])
+    moments = moments * phasors(-wanders)[..., None]
+    tilts, weights = moments[..., 1].imag @ times, moments[..., 2].real @ times**2
+    return wanders, (-tilts / (np.abs(weights) + 1e-30)).tolist()

@@ -1,17 +1,15 @@
-"""From a capture to channel estimates and clean payload. It uses pilots alone, never a label.
+"""From captures to channel estimates and clean payload. It uses pilots alone, never a label.
 
 docs/receiver.md gives the steps and their reasons.
 """
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from controller.waveform.bursts import Calm, Levels
+from controller.waveform.bursts import Calm, Levels, levels_of
 from controller.waveform.layout import (
     FFT_SIZE,
     OCCUPIED_FRACTION,
@@ -20,22 +18,25 @@ from controller.waveform.layout import (
     USED,
     Layout,
 )
-from controller.waveform.payload import Demodulator, Payload
-from controller.waveform.pilots import sound
-from controller.waveform.silence import ROWS, Floor, measure_floor, other_silences
-from controller.waveform.spectra import bodies_at, energy, in_band, spectra_of, undo
-from controller.waveform.sync import Lock, NoFrame, find_by_pilots, find_by_preamble, why_missing
+from controller.waveform.owners import Owners, owners_of
+from controller.waveform.payload import Demodulator
+from controller.waveform.pilots import Usable, sound
+from controller.waveform.reception import Reception, mean_of
+from controller.waveform.silence import ROWS, Floor, measure_floors, other_silences, quiet_symbols
+from controller.waveform.spectra import bodies_at, energy, in_band, ramps_for, spectra_of, undo
+from controller.waveform.sync import Locks, NoFrame, find_by_pilots, find_by_preamble, why_missing
 from controller.waveform.tones import Tone, without_tones
 
-__all__ = ["Known", "NoFrame", "Reception", "receive"]
+__all__ = ["Known", "NoFrame", "Reception", "receive", "receive_all"]
 
 # A subcarrier is left out where a tone leaks more than this share of the noise into it.
 _TONE_LEAK = 0.25
 _MAX_TONE_REACH = 16
 _LEVEL_STEP = 97  # between the samples that tell which channel is loudest
-_NO_WINDOWS = np.zeros(0, int)
 # A silence this much louder than what the pilots leave over was no silence.
 _NOT_SILENT = 2.0
+# Shares of the pilots' power that the curve through them leaves over: doubtful, and useless.
+_SUSPECT, _UNEXPLAINED = 0.05, 0.6
 
 
 class Known(Protocol):
@@ -48,161 +49,181 @@ class Known(Protocol):
     def pilots(self) -> np.ndarray: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Reception:
-    """A resource element is Σ gains·x + noise, so a channel h is the conjugate of its gains."""
+class _Task(NamedTuple):
+    frame: Known
+    max_degree: int
+    track_phase: bool
 
-    gains: np.ndarray  # (receive channels, antennas, subcarriers)
-    error_variance: float  # of each gain
-    terms: int  # of the polynomial that the gains follow across the band
-    floor: Floor
-    pilot_noise: float  # what the gains leave of a pilot: the floor, and the signal's distortion
-    hit_share: float  # of the pilots, by bursts
-    offset_subcarriers: float
-    clock_ppm: float
-    _demodulate: Demodulator
-    _samples: np.ndarray
-    _mean: np.ndarray
-    tone_power: float = 0.0  # of steady tones, over the noise of the whole band
-    _with_tones: np.ndarray | None = None
 
-    @cached_property
-    def noise(self) -> float:
-        return float(self.floor.noises.sum()) / len(self.floor.noises)
-
-    @cached_property
-    def payload(self) -> Payload:
-        return self.combined(None)
-
-    def combined(self, combiner: np.ndarray | None) -> Payload:
-        """The payload of uᴴy. An array needs no more, and that saves all FFTs but one."""
-        return self._demodulate(self._samples, self.floor.dc, combiner)
-
-    def with_mean_as_dc(self) -> "Reception":
-        """Bob's rate is measured so, as stored recordings were. It reads about 0.01 bit lower."""
-        return replace(self, floor=replace(self.floor, dc=self._mean))
-
-    def with_tones(self, combiner: np.ndarray | None = None) -> Payload | None:
-        """The payload as it came, where tones were taken out of it."""
-        if (samples := self._with_tones) is None:
-            return None
-        return self._demodulate(samples, _mean(samples), combiner)
+class _Sounded(NamedTuple):
+    pilots: np.ndarray  # (channels, pilot symbols, subcarriers)
+    levels: list[Levels]
+    calms: list[Calm]
+    floors: list[Floor | None]
 
 
 def receive(samples: np.ndarray, frame: Known, max_degree: int, track_phase: bool) -> Reception:
-    """`samples` is (channels, samples). A quiet band takes the first, quick way."""
-    dc = _mean(samples)
-    with suppress(NoFrame):
-        if lock := find_by_preamble(_loudest(samples, dc), frame.layout):
-            got = _receive(samples, dc, lock, frame, max_degree, track_phase, [])
-            if not got.floor.tones:
-                return got
+    """`samples` is (channels, samples)."""
+    if isinstance(got := receive_all([samples], frame, max_degree, track_phase)[0], str):
+        raise NoFrame(got)
+    return got
+
+
+def receive_all(
+    captures: Sequence[np.ndarray], frame: Known, max_degree: int, track_phase: bool
+) -> list[Reception | str]:
+    """Each reception, or the word of a `NoFrame`. In a quiet band the first, quick way does all."""
+    task, means = _Task(frame, max_degree, track_phase), [mean_of(each) for each in captures]
+    loudest = [_loudest(each) for each in captures]
+    channels = [each[row] for each, row in zip(captures, loudest, strict=True)]
+    dc = np.array([mean[row] for mean, row in zip(means, loudest, strict=True)])
+    quick = _receive(captures, means, find_by_preamble(channels, dc, frame.layout), task)
+    return [
+        _with_care(samples, task)
+        if isinstance(got, str) or got.floor.tones or got.unexplained > _SUSPECT
+        else got
+        for samples, got in zip(captures, quick, strict=True)
+    ]
+
+
+def _with_care(samples: np.ndarray, task: _Task) -> Reception | str:
     cleaned, tones = without_tones(samples)
-    loudest = _loudest(cleaned, 0 * dc)
-    try:
-        if lock := find_by_pilots(loudest, frame.layout, frame.pilots):
-            got = _receive(cleaned, 0 * dc, lock, frame, max_degree, track_phase, tones)
-            return replace(got, _with_tones=samples) if got.tone_power else got
-    except NoFrame as fault:
-        if str(fault) == "jammed":
-            raise
-    raise NoFrame(why_missing(loudest, frame.layout, frame.pilots))
+    layout, pilots, loudest = task.frame.layout, task.frame.pilots, cleaned[_loudest(cleaned)]
+    lock, means = find_by_pilots(loudest, layout, pilots), [np.zeros(len(samples), np.complex64)]
+    got = _receive([cleaned], means, lock, task, tones)[0] if lock.found[0] else "lost"
+    if isinstance(got, Reception) and got.unexplained > _SUSPECT:
+        others = [_receive([cleaned], means, lock, task, tones, turns)[0] for turns in (-1, 1)]
+        tried = (each for each in (got, *others) if isinstance(each, Reception))
+        got = min(tried, key=lambda each: each.unexplained)
+    if isinstance(got, Reception) and got.unexplained < _UNEXPLAINED:
+        got.samples_with_tones = samples if got.tone_power else None
+        return got
+    return "jammed" if got == "jammed" else why_missing(loudest, layout, pilots)
 
 
 def _receive(
-    samples: np.ndarray,
-    dc: np.ndarray,
-    lock: Lock,
-    frame: Known,
-    max_degree: int,
-    track_phase: bool,
-    removed: list[Tone],
-) -> Reception:
-    layout, offset, rows = frame.layout, lock.offset_subcarriers, frame.layout.pilot_rows
-    elements, levels, calm, floor = _pilots_and_floor(samples, dc, lock, rows)
-    if not (spared := calm.spared(levels)).all() or floor is None:
-        floor = _pilots_and_floor(samples, dc, lock, rows, other_silences(samples.shape[1], lock))[
-            3
+    captures: Sequence[np.ndarray],
+    means: list[np.ndarray],
+    locks: Locks,
+    task: _Task,
+    removed: Sequence[Tone] = (),
+    whole_turns: int = 0,
+) -> list[Reception | str]:
+    layout, offsets = task.frame.layout, locks.offsets_subcarriers
+    owners, ramps = owners_of(tuple(len(each) for each in captures)), ramps_for(offsets)
+    rows, payload = layout.pilot_rows, layout.payload_rows
+    windows = np.concatenate([locks.windows[:, rows], locks.windows[:, ROWS]], axis=1)
+    heard, levels, calms, floors = _sounded(captures, means, windows, len(rows), ramps, owners)
+    usable, tone_powers = [], []
+    for n, offset in enumerate(offsets.tolist()):
+        spared = calms[n].spared(levels[n])
+        if locks.found[n] and not (floors[n] and all(spared)):
+            others = other_silences(captures[n].shape[1], locks.windows[n], locks.bodies[n])
+            alone = captures[n : n + 1], means[n : n + 1], np.r_[windows[n], others][None]
+            floors[n] = _sounded(*alone, len(rows), ramps[[n]], owners_of((len(captures[n]),)))[3][
+                0
+            ]
+        # The transmitter's LO is a tone too, but lies on the empty subcarrier.
+        gone = [
+            (at, tone.power) for tone in removed if abs(at := tone[0] * FFT_SIZE - offset) > 0.1
         ]
-    # The transmitter's LO is a tone too, but lies on the empty subcarrier.
-    gone = [(place, tone) for tone in removed if abs(place := tone[0] * FFT_SIZE - offset) > 0.1]
-    left = floor.tones if floor else []
-    subcarriers = _clear_of([*((place, 0.0) for place, _ in gone), *left])
+        left = floor.tones if (floor := floors[n]) else []
+        excused = [hit and not ok for hit, ok in zip(levels[n].drowned, spared, strict=True)]
+        usable.append(Usable(spared, excused, _clear_of([*((at, 0.0) for at, _ in gone), *left])))
+        tone_powers.append((sum(p for _, p in gone), sum(peak for _, peak in left) / FFT_SIZE))
 
     # What each symbol has been turned and delayed by. The pilots then sharpen both.
-    phases = 2 * np.pi * (offset * lock.windows / FFT_SIZE % 1)
-    delays = lock.bodies - lock.windows
-    pilot_power = abs(complex(frame.pilots[0, 0])) ** 2
-    elements *= undo(phases[rows], delays[rows]) * (frame.pilots.conj() * (1 / pilot_power))
-    found = sound(elements, layout, spared, ~spared & levels.drowned, subcarriers, max_degree)
-    phases += found.phases + found.wander * track_phase
-    delays += found.delays
-
-    pilot_noise = max(found.curve.noise * pilot_power * (len(rows) // layout.antennas), 1e-20)
-    if floor is None or floor.noises.min() > _NOT_SILENT * pilot_noise:
-        floor = Floor(np.full(len(samples), pilot_noise), USED, [], dc)
-    whole_noise = float(floor.noises.sum()) / len(samples) / OCCUPIED_FRACTION
-    payload = layout.payload_rows
-    return Reception(
-        gains=found.curve.values,
-        error_variance=found.curve.error_variance,
-        terms=found.curve.terms,
-        floor=floor,
-        pilot_noise=pilot_noise,
-        hit_share=1 - np.count_nonzero(spared) / len(spared),
-        offset_subcarriers=offset + found.turn * FFT_SIZE / (2 * np.pi * SYMBOL),
-        clock_ppm=float(1e6 * ((lock.bodies[1] - lock.bodies[0] + found.drift) / SYMBOL - 1)),
-        _demodulate=Demodulator(
-            lock.windows[payload], phases[payload], delays[payload], offset, calm, subcarriers
-        ),
-        _samples=samples,
-        _mean=dc,
-        tone_power=sum(tone.power for _, tone in gone) / whole_noise
-        + sum(peak for _, peak in left) / FFT_SIZE,
+    phases = 2 * np.pi * (offsets[:, None] / FFT_SIZE * locks.windows % 1)
+    delays = locks.bodies - locks.windows
+    pilot_power = abs(complex(task.frame.pilots[0, 0])) ** 2
+    factors = undo(phases[:, rows], delays[:, rows]) * (
+        task.frame.pilots.conj() * (1 / pilot_power)
+    )
+    soundings = sound(
+        heard * factors[owners.of_row], owners, layout, usable, task.max_degree, whole_turns
+    )
+    lines = np.array([(each.turn, each.drift, each.delay) for each in soundings]).T[..., None]
+    times = layout.times[payload]
+    phases, delays = (
+        phases[:, payload] + lines[0] * times,
+        delays[:, payload] + lines[1] * times + lines[2],
     )
 
+    results: list[Reception | str] = []
+    for n, (found, (spared, _, clear)) in enumerate(zip(soundings, usable, strict=True)):
+        crowded = clear is not None and 2 * clear.sum() < USED
+        if trouble := "lost" if not locks.found[n] else "jammed" if crowded else found.trouble:
+            results.append(trouble)
+            continue
+        if task.track_phase:
+            phases[n] += np.interp(payload, rows[spared], found.wander[spared])
+        pilot_noise = max(found.curve.noise * pilot_power * (len(rows) // layout.antennas), 1e-20)
+        floor = floors[n]
+        if floor is None or min(floor.noises.tolist()) > _NOT_SILENT * pilot_noise:
+            floor = Floor(np.full(len(means[n]), pilot_noise), USED, [], means[n])
+        noise, period = (
+            sum(floor.noises.tolist()) / len(means[n]),
+            locks.bodies[n, 1] - locks.bodies[n, 0],
+        )
+        results.append(
+            Reception(
+                gains=found.curve.values,
+                error_variance=found.curve.error_variance,
+                terms=found.curve.terms,
+                floor=floor,
+                noise=noise,
+                pilot_noise=pilot_noise,
+                unexplained=found.unexplained,
+                hit_share=1 - sum(spared) / len(spared),
+                tone_power=tone_powers[n][0] * OCCUPIED_FRACTION / noise + tone_powers[n][1],
+                offset_subcarriers=float(offsets[n]) + found.turn * FFT_SIZE / (2 * np.pi * SYMBOL),
+                clock_ppm=1e6 * ((float(period) + found.drift) / SYMBOL - 1),
+                demodulate=Demodulator(
+                    locks.windows[n, payload], phases[n], delays[n], ramps[n], calms[n], clear
+                ),
+                samples=captures[n],
+                mean=means[n],
+                dc=floor.dc,
+            )
+        )
+    return results
 
-def _pilots_and_floor(
-    samples: np.ndarray,
-    dc: np.ndarray,
-    lock: Lock,
-    rows: np.ndarray,
-    more: np.ndarray = _NO_WINDOWS,
-) -> tuple[np.ndarray, Levels, Calm, Floor | None]:
-    """One FFT serves the pilots, the silences with any `more` of them, and a constant."""
-    bodies = bodies_at(samples, np.concatenate([lock.windows[rows], lock.windows[ROWS], more, [0]]))
-    bodies -= dc[:, None, None]
-    bodies[:, -1] = 1
-    spectra = spectra_of(bodies, lock.offset_subcarriers)
-    elements, silent = in_band(spectra), slice(len(rows), -1)
-    levels = Levels.of(spectra, elements)
-    pilots, silence = levels.part(slice(len(rows))), levels.part(silent)
-    calm = Calm.learn(pilots, silence.guard)
-    floor = measure_floor(spectra[:, silent], silence, calm, dc, spectra[0, -1])
-    return elements[:, : len(rows)], pilots, calm, floor
+
+def _sounded(
+    captures: Sequence[np.ndarray],
+    means: list[np.ndarray],
+    windows: np.ndarray,
+    pilots: int,
+    ramps: np.ndarray,
+    owners: Owners,
+) -> _Sounded:
+    """`windows` has the pilots' and then the silences'. One FFT serves those, and a constant."""
+    dc = np.concatenate(means)
+    bodies = np.ones((len(dc), windows.shape[1] + 1, FFT_SIZE), np.complex64)
+    for rows, samples, mean, places in zip(owners.slices, captures, means, windows, strict=True):
+        np.subtract(bodies_at(samples, places), mean[:, None, None], out=bodies[rows, :-1])
+    spectra = spectra_of(bodies, ramps[owners.of_row, None])
+    elements = in_band(spectra)
+    every = levels_of(spectra, elements, owners)
+    levels, silences = (
+        [each.part(part) for each in every] for part in (slice(pilots), slice(pilots, -1))
+    )
+    calms = list(map(Calm.learn, levels, silences))
+    floors = measure_floors(
+        spectra[:, pilots:], list(map(quiet_symbols, silences, calms)), owners, dc
+    )
+    return _Sounded(elements[:, :pilots], levels, calms, floors)
 
 
-def _clear_of(tones: list[tuple[float, float]]) -> np.ndarray:
+def _clear_of(tones: list[tuple[float, float]]) -> np.ndarray | None:
     """A tone with this peak over the noise leaks at most peak/(π·d)² into a bin d away."""
-    clear = np.ones(USED, bool)
+    clear = None
     for place, peak in tones:
         reach = min(max(math.sqrt(peak / _TONE_LEAK) / math.pi, 1), _MAX_TONE_REACH)
-        clear &= np.abs(SUBCARRIERS - place) > reach
-    if tones and np.count_nonzero(clear) < USED // 2:
-        raise NoFrame("jammed")
+        far = np.abs(SUBCARRIERS - place) > reach
+        clear = far if clear is None else clear & far
     return clear
 
 
-def _mean(samples: np.ndarray) -> np.ndarray:
-    """Each channel's DC. A product with a constant is twice as fast as a sum."""
-    return samples @ _averager(samples.shape[1])
-
-
-@lru_cache(maxsize=1)
-def _averager(count: int) -> np.ndarray:
-    return np.full(count, 1 / count, np.complex64)
-
-
-def _loudest(samples: np.ndarray, dc: np.ndarray) -> np.ndarray:
-    channel = int(energy(samples[:, ::_LEVEL_STEP]).argmax()) if len(samples) > 1 else 0
-    return samples[channel] - dc[channel]
+def _loudest(samples: np.ndarray) -> int:
+    return int(energy(samples[:, ::_LEVEL_STEP]).argmax()) if len(samples) > 1 else 0

@@ -9,13 +9,15 @@ from scipy.special import gammainccinv
 
 from controller.waveform.bursts import Calm, Levels
 from controller.waveform.layout import FFT_SIZE, PREAMBLE_SYMBOLS, SILENT_SYMBOLS, SUBCARRIERS, USED
-from controller.waveform.sync import Lock
+from controller.waveform.owners import Owners
+from controller.waveform.spectra import energy
 from controller.waveform.tones import MAX_TONES
 
 ROWS = slice(PREAMBLE_SYMBOLS, PREAMBLE_SYMBOLS + SILENT_SYMBOLS)
 # Symbols of the same noise differ by 9% rms in power, so this is four deviations.
 _ALIKE = 1.4
 _FINE_STEPS = 32
+_MIDDLE = FFT_SIZE * 5 // 8  # of the band's bins in order of power, if the guard bins are lowest
 _IN_BAND = np.isin(np.arange(FFT_SIZE), SUBCARRIERS % FFT_SIZE).astype(float)
 
 
@@ -27,46 +29,68 @@ class Floor:
     dc: np.ndarray  # (channels,)
 
 
-def other_silences(length: int, lock: Lock) -> np.ndarray:
+def other_silences(length: int, windows: np.ndarray, bodies: np.ndarray) -> np.ndarray:
     """The silent windows of the frame's other copies in a capture of this length."""
-    period = round((lock.bodies[1] - lock.bodies[0]) * len(lock.bodies))
-    windows = np.concatenate([lock.windows[ROWS] - period, lock.windows[ROWS] + period])
-    return windows[(windows >= 0) & (windows + FFT_SIZE <= length)]
+    period = round((bodies[1] - bodies[0]) * len(bodies))
+    others = np.concatenate([windows[ROWS] - period, windows[ROWS] + period])
+    return others[(others >= 0) & (others + FFT_SIZE <= length)]
 
 
-def measure_floor(
-    spectra: np.ndarray, levels: Levels, calm: Calm, dc: np.ndarray, dc_shape: np.ndarray
-) -> Floor | None:
-    """From the silent symbols that are as quiet as the quietest. None if a burst hit them all.
+def quiet_symbols(levels: Levels, calm: Calm) -> list[bool]:
+    """The silent symbols that no burst hit, and that are as quiet as the quietest."""
+    limit = _ALIKE * min(levels.band)
+    return [ok and band <= limit for ok, band in zip(calm.spared(levels), levels.band, strict=True)]
 
-    `spectra` (channels, symbols, bins) are less the capture's mean `dc`. That holds signal enough
-    to pass for noise, so what is left of the DC, whose spectrum is `dc_shape`, is fitted here.
+
+def measure_floors(
+    spectra: np.ndarray, quiet: list[list[bool]], owners: Owners, dc: np.ndarray
+) -> list[Floor | None]:
+    """Each receiver's, or None if he has no quiet symbol. `spectra` is overwritten.
+
+    It is (channels, symbols, bins), less the capture's mean `dc`, and ends in the spectrum of a
+    constant. That mean holds signal enough to pass for noise, so what is left of the DC is fitted.
     """
-    quiet = (levels.band <= _ALIKE * levels.band.min()) & (levels.guard <= calm.limit())
-    spectra = spectra[:, quiet]
-    if not (symbols := spectra.shape[1]):
-        return None
-    spectra[..., 0] = dc_shape[0] = 0  # the transmitter's LO
-    left = spectra.sum(axis=1) @ dc_shape.conj() / (symbols * np.vdot(dc_shape, dc_shape) + 1)
-    spectra -= left[:, None, None] * dc_shape
-    tones: list[tuple[float, float]] = []
+    spectra[..., 0] = 0  # the transmitter's LO
+    shapes, silent = spectra[:, -1], spectra[:, :-1]
+    counted = np.array(quiet, np.float32)[owners.of_row]
+    counts = counted.sum(axis=1)
+    left = np.vecdot(counted, np.vecdot(shapes[:, None], silent)) / (counts * energy(shapes) + 1)
+    silent -= (left[:, None] * shapes)[:, None]
+    powers = np.vecmat(counted, np.abs(silent) ** 2)
+    ranked = np.sort(owners.mean(powers))[:, [_MIDDLE, -1]].tolist()
+    sums, dc = powers @ _IN_BAND + 1e-20, dc + left
+    floors: list[Floor | None] = []
+    for rows, chosen, (middle, top) in zip(owners.slices, quiet, ranked, strict=True):
+        if not (symbols := sum(chosen)):
+            floors.append(None)
+        elif _is_a_tone(top, middle, symbols):
+            floors.append(_floor_beside_tones(silent[rows][:, chosen], dc[rows]))
+        else:
+            floors.append(Floor(sums[rows] / (symbols * USED), symbols * USED, [], dc[rows]))
+    return floors
+
+
+def _floor_beside_tones(spectra: np.ndarray, dc: np.ndarray) -> Floor:
+    symbols, tones = spectra.shape[1], []
     while True:
-        powers = (np.abs(spectra) ** 2).sum(axis=1)
-        ranked = np.sort(powers.sum(axis=0))
-        usual = _tone_threshold(symbols) * ranked[FFT_SIZE * 5 // 8] + 1e-18
-        if ranked[-1] <= usual or len(tones) == MAX_TONES:
-            break
         spectra, place, peak = _less_strongest_tone(spectra)
         tones.append((place, peak))
+        powers = (np.abs(spectra) ** 2).sum(axis=1)
+        ranked = np.sort(powers.sum(axis=0))
+        if len(tones) == MAX_TONES or not _is_a_tone(ranked[-1], ranked[_MIDDLE], symbols):
+            break
     elements = symbols * (USED - len(tones))
     noises = powers @ _IN_BAND / elements + 1e-20
-    tones = [(place, peak / noises.mean()) for place, peak in tones]
-    return Floor(noises, elements, tones, dc + left)
+    return Floor(noises, elements, [(place, peak / noises.mean()) for place, peak in tones], dc)
+
+
+def _is_a_tone(top: float, middle: float, symbols: int) -> bool:
+    return bool(top > _tone_threshold(symbols) * middle + 1e-18)
 
 
 @cache
 def _tone_threshold(symbols: int) -> float:
-    """What one bin of noise passes once in 10⁸, over the bin in the middle of the band's order."""
+    """What one bin of noise passes once in 10⁸, over the middle one."""
     return float(gammainccinv(symbols, 1e-8) / gammainccinv(symbols, 0.5))
 
 

@@ -9,19 +9,30 @@ from controller.waveform.layout import FFT_SIZE, HALF, SUBCARRIERS, USED
 from controller.waveform.spectra import energy
 
 MAX_DEGREE = 31
-_DELAY_STEP = 0.25
-_DELAYS = np.arange(-12, 12 + _DELAY_STEP, _DELAY_STEP)
+_DELAY_STEP, _MAX_DELAY = 0.25, 12
+_DELAYS = np.arange(-_MAX_DELAY, _MAX_DELAY + _DELAY_STEP, _DELAY_STEP)
 
 
 def best_delay(values: np.ndarray) -> float:
     """The delay, in samples, that best explains the phase across (..., subcarriers)."""
-    sums = values.reshape(-1, USED) @ _delay_ramps()
-    strength = np.sqrt(energy(sums.T))
-    peak = min(max(int(strength.argmax()), 1), len(_DELAYS) - 2)
-    before, at, after = strength[peak - 1 : peak + 2].tolist()
-    curvature = 2 * at - before - after
-    between = (after - before) / (2 * curvature) if curvature > 0 else 0.0
-    return float(_DELAYS[peak] + _DELAY_STEP * min(max(between, -1), 1))
+    return delays_at_peaks(delay_profiles(values.reshape(-1, USED)).sum(axis=0)[None])[0]
+
+
+def delay_profiles(values: np.ndarray) -> np.ndarray:
+    """(rows, delays): the power that each delay explains of (rows, subcarriers)."""
+    return np.abs(values @ _delay_ramps()) ** 2
+
+
+def delays_at_peaks(profiles: np.ndarray) -> list[float]:
+    """Each by a parabola through the amplitudes round its peak."""
+    delays = []
+    for profile, best in zip(profiles, profiles.argmax(axis=1).tolist(), strict=True):
+        peak = min(max(best, 1), len(_DELAYS) - 2)
+        before, at, after = (power**0.5 for power in profile[peak - 1 : peak + 2].tolist())
+        curvature = 2 * at - before - after
+        between = (after - before) / (2 * curvature) if curvature > 0 else 0.0
+        delays.append(_DELAY_STEP * (peak + min(max(between, -1), 1)) - _MAX_DELAY)
+    return delays
 
 
 class Curve(NamedTuple):
@@ -68,7 +79,7 @@ def smooth(raw: np.ndarray, max_degree: int, weights: np.ndarray | None = None) 
 
 def _terms_worth_fitting(powers: np.ndarray, rows: int) -> int:
     """Noise alone gives each degree `rows` on average; a degree must give well over that."""
-    return int(np.cumsum(powers - (2 * rows + 3)).argmax()) + 1
+    return int((powers - (2 * rows + 3)).cumsum().argmax()) + 1
 
 
 def _without_noisy_tilts(parts: np.ndarray, noise: float) -> tuple[np.ndarray, int]:

@@ -1,7 +1,5 @@
 """From samples to resource elements."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import fft
 
@@ -11,10 +9,16 @@ RADIANS_PER_SAMPLE = (2 * np.pi / FFT_SIZE * SUBCARRIERS).astype(np.float32)
 # The bins that carry nothing, less those next to the band, into which it spills.
 GUARD = slice(HALF + 4, FFT_SIZE - HALF - 3)
 _SCALE = np.float32(USED**0.5 / FFT_SIZE)
-_TIMES = np.arange(FFT_SIZE)
-# A subcarrier's number is the start of its run of 16, plus its place in the run.
-_RUN_STARTS = RADIANS_PER_SAMPLE[::16]
-_IN_RUN = np.r_[_RUN_STARTS, RADIANS_PER_SAMPLE[:16] - RADIANS_PER_SAMPLE[0]]
+_TURNS = (-2 * np.pi / FFT_SIZE * np.arange(FFT_SIZE)).astype(np.float32)
+# A subcarrier's number is the start of its run of 16, plus its place in the run. So `undo` needs
+# only these 28 angles, as a delay's and a phase's share in each.
+_RUNS = np.array(
+    [
+        [*RADIANS_PER_SAMPLE[::16], *(RADIANS_PER_SAMPLE[:16] - RADIANS_PER_SAMPLE[0])],
+        [-1] * (USED // 16) + [0] * 16,
+    ],
+    np.float32,
+)
 
 
 def bodies_at(samples: np.ndarray, windows: np.ndarray) -> np.ndarray:
@@ -25,20 +29,18 @@ def bodies_at(samples: np.ndarray, windows: np.ndarray) -> np.ndarray:
     return np.ndarray(shape, samples.dtype, samples, strides=strides)[..., windows, :]
 
 
-def spectra_of(bodies: np.ndarray, offset_subcarriers: float) -> np.ndarray:
-    """Their FFTs, with the frequency offset taken out. `bodies` is overwritten.
+def ramps_for(offsets_subcarriers: np.ndarray) -> np.ndarray:
+    """(offsets, 256) factors that take each frequency offset out of a body, for `spectra_of`."""
+    return phasors(offsets_subcarriers.astype(np.float32)[:, None] * _TURNS) * _SCALE
+
+
+def spectra_of(bodies: np.ndarray, ramps: np.ndarray) -> np.ndarray:
+    """Their FFTs. `bodies` is overwritten.
 
     A bin has the mean power that the samples would have if the whole band were like it.
     """
-    bodies *= _ramp(offset_subcarriers)
+    bodies *= ramps
     return fft.fft(bodies, overwrite_x=True)
-
-
-@lru_cache(maxsize=16)
-def _ramp(offset_subcarriers: float) -> np.ndarray:
-    return (
-        np.exp(-2j * np.pi / FFT_SIZE * offset_subcarriers * _TIMES).astype(np.complex64) * _SCALE
-    )
 
 
 def in_band(spectra: np.ndarray) -> np.ndarray:
@@ -47,13 +49,16 @@ def in_band(spectra: np.ndarray) -> np.ndarray:
 
 
 def undo(phases: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """(symbols, subcarriers): exp(j·(2π·k·delay/256 − phase)), which takes both out of a symbol."""
-    angles = delays.astype(np.float32)[:, None] * _IN_RUN
-    runs = len(_RUN_STARTS)
-    angles[:, :runs] -= phases.astype(np.float32)[:, None]
+    """(..., subcarriers): exp(j·(2π·k·delay/256 − phase)), which takes both out of a symbol."""
+    factors = phasors(np.array([delays, phases], np.float32).reshape(2, -1).T @ _RUNS)
+    runs = factors[:, : USED // 16, None] * factors[:, None, USED // 16 :]
+    return runs.reshape(*delays.shape, USED)
+
+
+def phasors(angles: np.ndarray) -> np.ndarray:
     factors = np.empty(angles.shape, np.complex64)
-    factors.real, factors.imag = np.cos(angles), np.sin(angles)
-    return (factors[:, :runs, None] * factors[:, None, runs:]).reshape(-1, USED)
+    np.cos(angles, out=factors.real), np.sin(angles, out=factors.imag)
+    return factors
 
 
 def energy(values: np.ndarray) -> np.ndarray:

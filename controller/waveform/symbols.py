@@ -4,6 +4,7 @@ Everything comes from PCG64's raw stream, which numpy keeps fixed across version
 recording's frames can be made again years later.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -23,7 +24,7 @@ class Source:
 
     def words(self, *shape: int) -> np.ndarray:
         """Uniform 16-bit integers."""
-        count = int(np.prod(shape))
+        count = math.prod(shape)
         raw = self._bits.random_raw(-(-count // 4)).astype("<u8", copy=False)
         return raw.view("<u2")[:count].reshape(shape)
 

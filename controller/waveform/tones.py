@@ -23,18 +23,25 @@ def without_tones(samples: np.ndarray) -> tuple[np.ndarray, list[Tone]]:
     samples, tones = samples - samples.mean(axis=1, keepdims=True), list[Tone]()
     count = samples.shape[1]
     while len(tones) < MAX_TONES and (place := _strongest_line(samples)) is not None:
-        wave = np.exp(2j * np.pi * place / count * np.arange(count))
-        wave = (wave - wave.mean()).astype(np.complex64)  # as the samples' own mean is gone
+        wave = _wave(place / count, count)
+        wave -= wave.mean()  # as the samples' own mean is gone
         sizes = np.vecdot(wave, samples) / (np.vdot(wave, wave) + 1e-30)
         samples -= sizes[:, None] * wave
         tones.append(Tone((place / count + 0.5) % 1 - 0.5, float(np.mean(np.abs(sizes) ** 2))))
     return samples, tones
 
 
+def _wave(cycles_per_sample: float, count: int) -> np.ndarray:
+    """A coarse wave times a fine one, which spares most of the sines."""
+    turns = 2j * np.pi * cycles_per_sample * np.arange(max(256, -(-count // 256)))
+    coarse, fine = (np.exp(x).astype(np.complex64) for x in (256 * turns, turns[:256]))
+    return np.outer(coarse, fine).ravel()[:count]
+
+
 def _strongest_line(samples: np.ndarray) -> float | None:
-    """Its place in the spectrum, between bins."""
-    spectra = fft.fft(samples)
-    powers = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    """Its place, between bins, in the spectrum of the loudest channel."""
+    spectrum = fft.fft(samples[np.vecdot(samples, samples).real.argmax()])
+    powers = np.abs(spectrum) ** 2
     blocks = np.resize(powers, (-(-len(powers) // _BINS_PER_BLOCK), _BINS_PER_BLOCK))
     about = np.partition(blocks, -_BINS_OF_A_PEAK)[:, :-_BINS_OF_A_PEAK].mean(axis=1)
     # A block at the band's edge holds little of the frame, and must not make that look like a line.
@@ -45,7 +52,6 @@ def _strongest_line(samples: np.ndarray) -> float | None:
         return None
     block = int(peaks.argmax())
     peak = (block * _BINS_PER_BLOCK + int(blocks[block].argmax())) % len(powers)
-    loudest = spectra[np.abs(spectra[:, peak]).argmax()]
-    before, at, after = loudest.take([peak - 1, peak, peak + 1], mode="wrap").tolist()
+    before, at, after = spectrum.take([peak - 1, peak, peak + 1], mode="wrap").tolist()
     # Jacobsen's estimate, which is all but exact for one tone in a long window.
     return peak + min(max(((before - after) / (2 * at - before - after)).real, -1), 1)
