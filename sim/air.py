@@ -138,6 +138,8 @@ class Air:
 
     def true_leakage_jitter(self, weights: np.ndarray) -> np.ndarray:
         """(frequencies,): what phase noise makes of a beam's background, in that combination."""
+        if not self._background.any():
+            return np.zeros(len(weights))
         combiner = self._target.conj() * abs(self._rx_chains) ** 2 / np.linalg.norm(self._rx_chains)
         paths = combiner[:, None] * self._background * (self._tx_gains * weights)[:, None]
         chips = np.eye(self.chips.count)[self.chips.of_antenna]
@@ -199,6 +201,8 @@ class Air:
         return self.chips.count > 1 and self.chips.skew_samples != 0
 
     def _true_chains(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        if not self._is_skewed:
+            return np.broadcast_to(self._tx_gains, (len(frequencies_hz), self.antennas))
         return self._tx_gains * self.chips.skew(frequencies_hz / self.scene.sample_rate_hz).T
 
     def _skewed(self, spectrum: np.ndarray) -> np.ndarray:
@@ -229,9 +233,9 @@ class Air:
     ) -> np.ndarray:
         if not self.scene.settings.flaws.filters:
             return np.ones(len(frequencies_hz))
-        band_hz = np.linspace(-0.5, 0.5, 193) * self.scene.occupied_fraction * sample_rate_hz
-        mean_power = np.mean(abs(filters.response(band_hz, *bandwidths_hz)) ** 2)
-        return filters.response(frequencies_hz, *bandwidths_hz) / mean_power**0.5
+        band_hz = self.scene.occupied_fraction * sample_rate_hz
+        mean_gain = filters.rms_gain(band_hz, *bandwidths_hz)
+        return filters.response(frequencies_hz, *bandwidths_hz) / mean_gain
 
     def _shapes_on_fft_grid(
         self, period: int, sample_rate_hz: float, bandwidths_hz: tuple[float, float], flat: bool

@@ -1,5 +1,7 @@
 """The AD9361's analogue filters, which droop towards the band's edge."""
 
+from functools import lru_cache
+
 import numpy as np
 
 # Corners, in halves of `rf_bandwidth`: a third-order Butterworth filter, and a single pole.
@@ -20,3 +22,9 @@ def response(
         gain /= (1 + s / butterworth) * (1 + s / butterworth + (s / butterworth) ** 2)
         gain /= 1 + s / pole
     return gain
+
+
+@lru_cache(maxsize=16)
+def rms_gain(band_hz: float, tx_bandwidth_hz: float, rx_bandwidth_hz: float) -> float:
+    gains = response(np.linspace(-0.5, 0.5, 193) * band_hz, tx_bandwidth_hz, rx_bandwidth_hz)
+    return float(np.mean(abs(gains) ** 2)) ** 0.5

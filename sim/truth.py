@@ -91,7 +91,8 @@ def _judge_listener(
     figures: dict[str, Any] = {}
     for key, share in powers.covers.items():
         under_h0 = quiet / powers.repeats + share * cover @ cover.conj().mT
-        excess = np.sum(leaks.conj() * np.linalg.solve(under_h0, leaks), axis=(1, 2)).real
+        whitened = leaks / under_h0 if len(h) == 1 else np.linalg.solve(under_h0, leaks)
+        excess = np.sum(leaks.conj() * whitened, axis=(1, 2)).real
         # Across a selective band he weights each subcarrier, and sees the rms excess.
         rms = float(np.sqrt(np.mean(excess**2)))
         figures |= {f"{key}_xi": _best_xi(rms, powers.samples), f"{key}_excess": rms}

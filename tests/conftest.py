@@ -7,6 +7,8 @@ from controller.allocator import reuse_memory
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Or each of the many commands that the tests start would compile the project anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 reuse_memory()
 

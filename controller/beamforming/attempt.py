@@ -13,6 +13,7 @@ from controller.beamforming.stack_certificate import StackCertificate, certify_s
 
 # Tolerances on the conditions. The first costs about 0.01 bit, and the last about 0.00001.
 QUICK, CAREFUL, EXACT = 3e-3, 1e-4, 1e-6
+_MOST_RAISE = 1.003
 AFRESH = newton.Effort(QUICK, warm=False)
 BOLDLY = newton.Effort(QUICK, warm=True, bold=True)
 
@@ -55,4 +56,6 @@ def _within_budget(stack: Stack, beams: np.ndarray) -> np.ndarray:
     scales[:, floor] = np.maximum(1, needed)
     left = np.maximum(0, 1 - scales[:, floor] * powers[:, floor])
     scales[:, goal] = np.minimum(1, left / powers[:, goal])
+    # A last step leaves a sliver of the power, and raising both beams alike keeps the floor.
+    scales *= np.minimum(1 / np.vecdot(scales, powers), _MOST_RAISE)[:, None]
     return beams * np.sqrt(scales)[..., None]

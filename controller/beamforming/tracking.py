@@ -31,6 +31,7 @@ class Start(NamedTuple):
     kind: tuple[object, ...]  # what must stay the same for the rest to be of use
     point: Point
     estimates: list[np.ndarray]  # each listener's h, in the phases to which the duals belong
+    bob: np.ndarray
     open_gap_bits: np.ndarray  # (B,): what remained when every way was last tried
     glance_in: int = 0  # cycles until one step alone is tried again
 
@@ -49,7 +50,7 @@ def follow(stack: Stack, start: Start | None) -> Followed:
     kind = (stack.objective, stack.cover, stack.kappa, stack.floor_sinr, *shapes)
     if start is not None and start.kind == kind:
         stack = replace(stack, listeners=tuple(map(_turned, stack.listeners, start.estimates)))
-        point, open_gap_bits, warm = start.point, start.open_gap_bits.copy(), True
+        point, open_gap_bits, warm = _moved(start, stack), start.open_gap_bits.copy(), True
     else:
         point, open_gap_bits, warm = newton.first_guess(stack), np.zeros(len(stack.bob)), False
     first = Effort(QUICK, warm, bold=bool(open_gap_bits.any()))
@@ -66,7 +67,7 @@ def follow(stack: Stack, start: Start | None) -> Followed:
     hopeful = np.ones(len(beams), bool)
     hopeful[list(out_of_reach)] = False
 
-    # One step from the last answer often closes the gap. The bands where it does not go on.
+    # One step from the last answer mostly closes the gap. The bands where it does not go on.
     retries = (first,) * glancing + (_RETRIES if warm else _RETRIES[:2])
     for effort in retries:
         wide = bound_bits - reached_bits > np.where(settled, enough_bits, GAP_BITS)
@@ -92,7 +93,7 @@ def follow(stack: Stack, start: Start | None) -> Followed:
         # Left to the SDP. For several antennas that takes seconds, and is seldom tight.
         proof.within_budget[~settled & (bound_bits - reached_bits > GAP_BITS)] = False
     estimates = [listener.h for listener in stack.listeners]
-    start = Start(kind, point, estimates, open_gap_bits, max(glance_in - 1, 0))
+    start = Start(kind, point, estimates, stack.bob, open_gap_bits, max(glance_in - 1, 0))
     return Followed(beams, proof, bound_bits, start, out_of_reach)
 
 
@@ -116,3 +117,16 @@ def _turned(listener: ScaledListener, last: np.ndarray) -> ScaledListener:
     """The same listener: the phase of an antenna's channel changes nothing that he can learn."""
     phases = np.exp(1j * np.angle(np.vecdot(listener.h, last)))
     return ScaledListener(listener.h * phases[..., None], listener.roots)
+
+
+def _moved(start: Start, stack: Stack) -> Point:
+    """The last answer, with its nulls moved to the new estimates. That saves about one step."""
+    beams = start.point.beams.copy()
+    bob = stack.bob * np.exp(1j * np.angle(np.vecdot(stack.bob, start.bob)))[:, None]
+    nulls = [(0, bob, start.bob)]
+    if len(start.estimates) == start.estimates[0].shape[1] == 1:  # several would move each other
+        nulls.append((1, stack.listeners[0].h[:, 0], start.estimates[0][:, 0]))
+    for beam, now, then in nulls:
+        missed = np.vecdot(then - now, beams[:, beam]) / (np.vecdot(now, now) + 1e-300)
+        beams[:, beam] += missed[:, None] * now
+    return start.point._replace(beams=beams)

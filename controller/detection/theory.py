@@ -3,7 +3,8 @@
 import math
 from functools import lru_cache
 
-from scipy.special import erfcinv, gammainc, gammaincc
+from scipy.special import erfcinv
+from scipy.special.cython_special import gammainc, gammaincc
 
 CRITERIA = ("exact", "kl01", "kl10", "perfect")
 
@@ -16,7 +17,7 @@ def best_threshold(excess: float) -> float:
 def error_probabilities(excess: float, samples: int) -> tuple[float, float]:
     """P_FA and P_MD at the best threshold."""
     threshold = samples * best_threshold(excess)
-    return float(gammaincc(samples, threshold)), float(gammainc(samples, threshold / (1 + excess)))
+    return gammaincc(samples, threshold), gammainc(samples, threshold / (1 + excess))
 
 
 def detection_error(excess: float, samples: int) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from controller.estimation.angle import Angle, angle_of
 from controller.estimation.array import ArrayModel
 from controller.estimation.background import Background, find_background
+from controller.waveform.layout import USED
 from controller.waveform.receiver import Reception
 
 # The strongest path must stand this far above what estimation noise alone would give.
@@ -49,7 +50,7 @@ def fixed_aim(array: ArrayModel, angle_deg: float | None) -> np.ndarray | None:
 
 def find_echo(heard: Reception, array: ArrayModel, aim_deg: float | None = None) -> Sighting:
     """The strongest path, or the one at `aim_deg`."""
-    matrix, antennas = heard.gains.mean(axis=2), array.antennas
+    matrix, antennas = heard.gains.sum(axis=2) / USED, array.antennas
     background = find_background(matrix, array, heard.error_variance)
     matrix = matrix - background.matrix
     left, strengths, right = np.linalg.svd(matrix)

@@ -9,7 +9,7 @@ _SLIGHT = 0.15**2
 
 def scores(ellipsoids: np.ndarray, points: np.ndarray) -> np.ndarray:
     """xᴴE⁻¹x for points (subbands, nodes, antennas)."""
-    return np.vecdot(points, points @ np.linalg.inv(ellipsoids).transpose(0, 2, 1)).real
+    return np.vecdot(points, np.linalg.solve(ellipsoids, points.mT).mT).real
 
 
 def swept(ellipsoids: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -25,11 +25,12 @@ class Smoother:
     def update(self, measured: np.ndarray) -> None:
         gain, direction = _split(measured)
         overlap = np.vecdot(direction, self._directions)[..., None]
-        missed = 1 - np.abs(overlap).reshape(len(_RATES), -1).mean(axis=1)
+        sizes = np.abs(overlap) + 1e-300
+        missed = 1 - sizes.reshape(len(_RATES), -1).sum(axis=1) / gain.size
         self._losses = _LOSS_MEMORY * self._losses + missed
         self._count += 1
         rates = np.maximum(_RATES, 1 / self._count).reshape(-1, *[1] * measured.ndim)
-        aligned = direction * np.exp(1j * np.angle(overlap))
+        aligned = direction * (overlap / sizes)
         self._directions = _split(self._directions + rates * (aligned - self._directions))[1]
         self._gains += rates * (gain - self._gains)
         best = self._losses.argmin()

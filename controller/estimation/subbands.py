@@ -29,7 +29,7 @@ class Chart:
 
     @classmethod
     def around(cls, nodes: np.ndarray) -> "Chart":
-        return cls(np.linalg.eigh(nodes.transpose(0, 2, 1) @ nodes.conj())[1][..., -1])
+        return cls(np.linalg.eigh(nodes.mT @ nodes.conj())[1][..., -1])
 
     def locate(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gains (subbands, nodes) and tilts (subbands, nodes, antennas)."""
@@ -44,9 +44,9 @@ class Chart:
 
 
 def centres(nodes: np.ndarray) -> np.ndarray:
-    """One channel for each subband."""
-    chart = Chart.around(nodes)
-    return chart.axis * np.sqrt(np.mean(chart.locate(nodes)[0] ** 2, axis=1, keepdims=True))
+    """One channel for each subband: its main direction, at its rms gain along that."""
+    powers, axes = np.linalg.eigh(nodes.mT @ nodes.conj())
+    return axes[..., -1] * np.sqrt(powers[:, -1:] / nodes.shape[1])
 
 
 def spread(gains: np.ndarray) -> float:

@@ -39,11 +39,11 @@ class ErrorSet:
 
     def share_covered(self, nodes: np.ndarray) -> float:
         """The share of subbands in which a measured channel lies in the set at every node."""
-        gain = np.linalg.norm(self.centre, axis=1, keepdims=True)
+        gain = np.sqrt(np.vecdot(self.centre, self.centre).real)[:, None]
         gains, tilts = Chart(self.centre / gain).locate(nodes)
         strongest = np.maximum(gains, gain)[..., None]
         errors = strongest * (tilts + (self.centre / gain)[:, None]) - self.centre[:, None]
-        return float((scores(self.ellipsoid, errors).max(axis=1) <= 1).mean())
+        return int(np.count_nonzero(scores(self.ellipsoid, errors).max(axis=1) <= 1)) / len(gain)
 
 
 class Tracker:
@@ -103,7 +103,7 @@ class Tracker:
             return None
         ratios = self._history[:, 1]
         count, risk = len(ratios), self._risk * _GAIN_SHARE
-        gaussian = stdtrit(count, 1 - risk) * np.sqrt(np.mean(ratios**2, axis=0))
+        gaussian = stdtrit(count, 1 - risk) * np.sqrt(np.vecdot(ratios.T, ratios.T) / count)
         gain = self._gain * np.exp(np.maximum(gaussian, _upper_quantile(ratios, risk)))
         tilts = swept(self._shape * self._radius2[:, None, None], self._tilts)
         return ErrorSet(self._chart.axis * gain[:, None], tilts * gain[:, None, None] ** 2)
@@ -134,12 +134,14 @@ class Tracker:
         identity = np.eye(self._scatter.shape[-1])
         across = identity - self._chart.along
         scatter = across @ self._scatter @ across
-        size = np.trace(scatter, axis1=1, axis2=2).real / self._freedom
+        size = scatter.trace(0, 1, 2).real / self._freedom
         lopsided = scatter / np.maximum(size, 1e-30)[:, None, None] - across
         count = min(self.misses, 2 * _SHAPE_MEMORY)
         by_chance = 2 * max(self._freedom**2 - 1, 1) / count
-        seen = np.sum(np.abs(lopsided) ** 2, axis=(1, 2))
-        trust = np.clip(1 - by_chance / (seen + 1e-30), 0, count / (count + 4 * self._freedom))
+        seen = (np.abs(lopsided) ** 2).sum(axis=(1, 2))
+        trust = np.minimum(
+            np.maximum(1 - by_chance / (seen + 1e-30), 0), count / (count + 4 * self._freedom)
+        )
         return identity + trust[:, None, None] * lopsided
 
     def _learn_radius2(self) -> np.ndarray:
@@ -151,7 +153,7 @@ class Tracker:
         past, risk = self._history[:, 0], self._risk * (1 - _GAIN_SHARE)
         freedom, radius2 = 2 * self._freedom, _upper_quantile(past, risk)
         if len(past) * risk < 10:
-            gaussian = fdtri(freedom, freedom * len(past), 1 - risk) * past.mean(axis=0)
+            gaussian = fdtri(freedom, freedom * len(past), 1 - risk) * past.sum(axis=0) / len(past)
             radius2 = np.maximum(radius2, gaussian)
         # One miss outside may be the start of a trend, so the next cycle allows for another.
         return np.where(past[-1] > radius2, 1.5 * past[-1], radius2)

@@ -84,8 +84,8 @@ class Beliefs:
         ellipsoids = None
         if sets := [ErrorSet(centre, shape) for centre, shape in rows if shape is not None]:
             self._offered[name] = sets
-            ellipsoids = np.stack([self._with_jitter(error_set) for error_set in sets], axis=1)
-        h = np.stack([centre for centre, _ in rows], axis=1)
+            ellipsoids = np.array([self._with_jitter(each) for each in sets]).swapaxes(0, 1)
+        h = np.array([centre for centre, _ in rows]).swapaxes(0, 1)
         return BandListener(h, noises / settings.averaged(repeats), ellipsoids, name)
 
     def _with_jitter(self, error_set: ErrorSet) -> np.ndarray:

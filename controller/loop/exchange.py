@@ -47,8 +47,7 @@ def timed(timing_ms: dict[str, float], stage: str) -> Iterator[None]:
     try:
         yield
     finally:
-        spent_ms = timing_ms.get(stage, 0) + 1e3 * (time.perf_counter() - start_s)
-        timing_ms[stage] = round(spent_ms, 3)
+        timing_ms[stage] = round(1e3 * (time.perf_counter() - start_s), 3)
 
 
 def exchange(

@@ -91,7 +91,6 @@ class Session:
             for cycle in cycles_with_truth(self._loop, self._steering, self._backend.truth):
                 # A line cannot hold the time that it takes to write, so it holds its predecessor's.
                 cycle.timing_ms |= recording_ms
-                recording_ms.clear()
                 with timed(recording_ms, "record"):
                     line = self._writer.write(cycle, self.summary)
                     self.publisher.send_cycle(cycle, line)

@@ -6,7 +6,7 @@ from controller.files.pairs import to_pairs
 from controller.formatting import decibels
 from controller.measurement.beams import BeamGains
 from controller.measurement.figures import BobFigures
-from controller.measurement.sinr import mean_bits, measure_rates
+from controller.measurement.sinr import column_counts, mean_bits, measure_rates
 from controller.waveform.frame import Frame
 from controller.waveform.receiver import Reception
 
@@ -22,14 +22,13 @@ def measure_bob(frame: Frame, heard: Reception, gains: BeamGains) -> BobFigures 
     strength = np.abs(comm_gain) ** 2
     equalised = got.elements[0] * (comm_gain.conj() / (strength + 1e-30))
     counted = frame.in_h1 if got.is_whole else frame.in_h1 & got.clean
-    bits = bit_errors = 0
+    sent, bits, bit_errors = np.flatnonzero(counted), 0, 0
     if frame.qam:
         qam, levels = frame.qam
-        bits = int(counted.sum(axis=0) @ qam.bits)
-        # Each element's two rails are adjacent bytes.
-        errors = qam.bit_errors(equalised, levels).view(np.uint16) * counted
-        bit_errors = int(errors.view(np.uint8).sum())
-    sent = np.flatnonzero(counted)
+        bits = int(qam.bits @ column_counts(counted))
+        # Each element's two rails lie side by side.
+        wrong = qam.wrong_bits(equalised, levels).view(np.uint32).take(sent)
+        bit_errors = int(np.bitwise_count(wrong).sum())
     shown = equalised.ravel()[sent[:: max(1, len(sent) // _POINTS_KEPT) | 1][:_POINTS_KEPT]]
     return BobFigures(
         sinr_db=decibels(rates.sinr),

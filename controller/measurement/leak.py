@@ -5,10 +5,10 @@ weights times a polynomial, and a few terms pool thousands of elements (docs/met
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from controller.measurement.sinr import column_energy, column_products
 from controller.waveform.frame import Frame
@@ -24,6 +24,7 @@ _WORTH_A_TERM, _MISFIT, _OUTLIER, _DIFFERENT = 2.5, 4.0, 6.0, 3.5
 _PLAIN = 4.5
 _LOUD_SUBCARRIER = 4.0  # a fainter one adds under 2% to the noise
 _MIN_ELEMENTS = 64
+_LAPACK = {"f": (lapack.dpotrf, lapack.dtrtri), "c": (lapack.zpotrf, lapack.ztrtri)}
 
 
 class Gain(NamedTuple):
@@ -104,30 +105,29 @@ def _fit(
     rest = less(less(received, of_radar, radar), of_data, data)
     image_energy = data_energy[::-1] if clean is None else column_energy(image).astype(float) + 1e-9
     d = column_products(image, rest) / image_energy
-    of_image = _curve(d, image_energy, span[::-1].conj(), terms, noise)
+    of_image = _curve(d, image_energy, None if span is None else span[::-1].conj(), terms, noise)
     return [of_radar, of_data, of_image], less(rest, of_image, image)
 
 
-def _span(weights: np.ndarray) -> np.ndarray:
+def _span(weights: np.ndarray) -> np.ndarray | None:
     """(subcarriers, rank): the patterns over subbands that a flat channel can make of a beam."""
     if len(weights) == 1:
-        return np.ones((USED, 1))
+        return None
     patterns, strengths, _ = np.linalg.svd(weights, full_matrices=False)
     kept = patterns[:, : max(1, np.count_nonzero(strengths > 1e-6 * strengths[0]))]
     return np.repeat(kept, USED // len(weights), axis=0)
 
 
 def _curve(
-    raw: np.ndarray, weights: np.ndarray, span: np.ndarray, terms: int, noise: float
+    raw: np.ndarray, weights: np.ndarray, span: np.ndarray | None, terms: int, noise: float
 ) -> Gain:
     """Weighted least squares on span × polynomials, with twice the terms while a misfit shows."""
-    known, rank = np.count_nonzero(weights > 1e-3), span.shape[1]
+    known, rank = np.count_nonzero(weights > 1e-3), 1 if span is None else span.shape[1]
     while (most := terms + _EXTRA_TERMS) <= polynomials().shape[1] and 3 * most * rank <= 2 * known:
-        basis = (polynomials().real[:, :most, None] * span[:, None]).reshape(USED, -1)
-        gram = (basis.conj().T * weights) @ basis
-        # Each subband may have patterns to spare, which the slight ridge leaves at zero.
-        gram += _ridge(len(gram)) * weights.max()
-        basis = basis @ np.linalg.inv(np.linalg.cholesky(gram)).conj().T  # now orthonormal
+        basis = polynomials().real[:, :most]
+        if span is not None:
+            basis = (basis[..., None] * span[:, None]).reshape(USED, -1)
+        basis = _orthonormal(basis, weights)
         parts = (raw * weights) @ basis.conj()
         extra = parts[:, terms * rank :]
         if not _stands_out(float(np.vdot(extra, extra).real) / noise, extra.size, _WORTH_A_TERM):
@@ -142,9 +142,13 @@ def _curve(
     return Gain(raw * heard, heard / weights, heard.astype(float))
 
 
-@cache
-def _ridge(size: int) -> np.ndarray:
-    return 1e-10 * np.eye(size)
+def _orthonormal(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """B·R⁻¹ with RᴴR = Bᴴ·W·B. numpy's wrappers would take longer than these small sums."""
+    gram = (basis.conj().T * weights) @ basis
+    # Each subband may have patterns to spare, which the slight ridge leaves at zero.
+    gram.ravel()[:: len(gram) + 1] += 1e-10 * weights.max()
+    factor, invert = _LAPACK[basis.dtype.kind]
+    return basis @ invert(factor(gram)[0])[0]
 
 
 def _stands_out(power: float, count: int, deviations: float) -> bool:

@@ -83,11 +83,9 @@ def read_meter(
     return readings
 
 
-def _deviation(growth: tuple[float, ...], excess: float) -> float:
-    variance = 0.0
-    for coefficient in growth:
-        variance = variance * excess + coefficient
-    return math.sqrt(variance)
+def _deviation(growth: tuple[float, ...], k: float) -> float:
+    quartic, cubic, square, linear, constant = growth
+    return math.sqrt((((quartic * k + cubic) * k + square) * k + linear) * k + constant)
 
 
 def _limit(squared: float, depth: float, growth: tuple[float, ...], side: int) -> float:
@@ -108,4 +106,4 @@ def _limit(squared: float, depth: float, growth: tuple[float, ...], side: int) -
     high = 1.2 * math.sqrt(squared + depth)
     while overshoot(high) < 0 and high < 1e30:
         high *= 2
-    return brentq(overshoot, 0.0, high, xtol=1e-5 * high) if high < 1e30 else high
+    return brentq(overshoot, 0.0, high, xtol=1e-3 * high) if high < 1e30 else high

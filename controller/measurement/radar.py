@@ -26,7 +26,7 @@ def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:
     radar_gain, comm_gain = path @ frame.w_radar, path @ frame.w_comm
     reference, counted = radar_gain * frame.s_radar, None
     if frame.weights.comm.any():
-        reference, counted = reference * frame.in_h1, frame.in_h1
+        reference, counted = np.where(frame.in_h1, reference, 0), frame.in_h1
     rates = measure_rates(got, with_tones, reference, counted)
     interfered = rates.bits_interfered if rates else None
     predicted = np.abs(radar_gain) ** 2 / (np.abs(comm_gain) ** 2 + echo.noise)

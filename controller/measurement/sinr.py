@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.waveform.layout import GROUPS
+from controller.waveform.layout import GROUPS, USED
 from controller.waveform.payload import Payload
 
 _MIN_ELEMENTS = 8
+_GROUPING = np.eye(GROUPS).repeat(USED // GROUPS, axis=0)
+# A difference of single-precision sums is good to 0.1% down to this share of them.
+_PRECISE = 2e-4
 
 
 class Rates(NamedTuple):
@@ -41,6 +44,11 @@ def mean_bits(sinr: np.ndarray) -> float:
     return float(np.log2(1 + sinr).sum()) / sinr.size
 
 
+def column_counts(chosen: np.ndarray) -> np.ndarray:
+    """Short integers add up several times as fast as numpy's default for booleans."""
+    return chosen.view(np.uint8).sum(axis=0, dtype=np.int16)
+
+
 def column_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Σ conj(first)·second over the symbols of (..., symbols, subcarriers)."""
     return (first.conj() * second).sum(axis=-2)
@@ -58,16 +66,21 @@ def _measured_sinr(
     """The power that follows the reference over the rest, in each group of subcarriers."""
 
     def by_group(per_subcarrier: np.ndarray) -> np.ndarray:
-        return per_subcarrier.reshape(GROUPS, -1).sum(axis=1)
+        return per_subcarrier @ _GROUPING
 
     if counted is None:
-        counts = np.full(GROUPS, received.size // GROUPS)
+        counts = np.full(USED, len(received))
     else:
-        counts, received = by_group(counted.sum(axis=0)), received * counted
+        counts, received = column_counts(counted), np.where(counted, received, 0)
+    products = column_products(reference, received)
+    sums = counts, column_energy(reference), column_energy(received), products.real, products.imag
+    counts, strength, total, *parts = by_group(np.array(sums, float))
     if 2 * np.count_nonzero(enough := counts >= _MIN_ELEMENTS) < GROUPS:
         return None
-    strength = by_group(column_energy(reference)) + 1e-30
-    fit = by_group(column_products(reference, received)) / strength
-    rest = received - reference * np.repeat(fit, received.shape[1] // GROUPS)
-    noise = by_group(column_energy(rest))[enough] / (counts[enough] - 1) + 1e-30
-    return np.maximum((np.abs(fit) ** 2 * strength)[enough] / noise - 1, 0) / counts[enough]
+    followed = (parts[0] ** 2 + parts[1] ** 2) / (strength + 1e-30)
+    left = total - followed
+    if (left < _PRECISE * total).any():
+        fit = ((parts[0] + 1j * parts[1]) / (strength + 1e-30)).repeat(USED // GROUPS)
+        left = by_group(column_energy(received - reference * fit.astype(np.complex64)))
+    counts = counts[enough]
+    return np.maximum(followed[enough] / (left[enough] / (counts - 1) + 1e-30) - 1, 0) / counts

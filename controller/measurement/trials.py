@@ -1,5 +1,7 @@
 """Willie's trials in one frame."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import gammainccinv
 
@@ -9,6 +11,7 @@ from controller.measurement.beams import BeamGains
 from controller.measurement.figures import Trials
 from controller.measurement.leak import Leak, mirrored
 from controller.waveform.frame import Frame
+from controller.waveform.layout import USED
 from controller.waveform.receiver import Reception
 from controller.waveform.spectra import energy
 
@@ -51,7 +54,7 @@ class Slots:
         weights /= weights.max()
         tested = np.abs(warden.observe(received, radar_gain * self._frame.s_radar)) ** 2
         # An estimate's own error would pass for leakage.
-        rows = np.stack([weights, weights**2, weights * (leak - error) / level])
+        rows = np.array([weights, weights**2, weights * (leak - error) / level])
         totals, squares, excesses = self._subcarrier_sums(rows)
         totals = np.maximum(totals, 1e-30)
         energies = self._sums(tested * (weights / level).astype(np.float32)) / totals
@@ -81,11 +84,16 @@ class Slots:
         """(rows, blocks), of values that every symbol shares."""
         if self._places is not None:
             return rows.take(self._places % rows.shape[1], axis=1).sum(axis=2)
-        edges = np.arange(len(self.labels) + 1) * self._frame.layout.slot_samples
-        symbols, within = np.divmod(edges, rows.shape[1])
-        running = np.cumsum(rows := rows.astype(float), axis=1)
+        symbols, within = _edges(len(self.labels), self._frame.layout.slot_samples)
+        running = (rows := rows.astype(float)).cumsum(axis=1)
         before = running[:, -1:] * symbols + (running - rows)[:, within]
         return before[:, 1:] - before[:, :-1]
+
+
+@lru_cache(maxsize=4)
+def _edges(slots: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The symbol and the subcarrier at which each slot starts, and the last one ends."""
+    return np.divmod(np.arange(slots + 1) * length, USED)
 
 
 def _averaged(frame: Frame, leak: Leak, repeats: int) -> np.ndarray:
@@ -115,7 +123,9 @@ def score(
     under_h0, under_h1 = energies[~labels], energies[labels]
 
     def errors(threshold: float) -> tuple[int, int]:
-        return int((under_h0 > threshold).sum()), int((under_h1 <= threshold).sum())
+        return int(np.count_nonzero(under_h0 > threshold)), int(
+            np.count_nonzero(under_h1 <= threshold)
+        )
 
     best = threshold = theory.best_threshold(excess)
     if false_alarm is not None:

@@ -16,6 +16,7 @@ from controller.waveform.spectra import energy
 WINDOW_DELAY = 20
 _MAX_CLOCK_ERROR = 200e-6
 _SYMBOLS_PER_BLOCK = 80
+_UNEVEN = 16.0  # over the median stretch
 _PREFIX_PLACES = np.arange(6, PREFIX - 2) - WINDOW_DELAY
 
 
@@ -23,6 +24,7 @@ class Clocks(NamedTuple):
     starts: np.ndarray  # (receivers, windows) of FFT windows, from two symbols before the capture
     fractions: np.ndarray  # each carrier's offset in subcarriers, modulo 1
     levels: np.ndarray  # (receivers, stretches): the energy of each 288 samples from the first
+    is_uneven: bool  # whether some stretch is so loud that it may be a burst
 
 
 def symbol_clocks(channels: Sequence[np.ndarray]) -> Clocks:
@@ -35,7 +37,8 @@ def symbol_clocks(channels: Sequence[np.ndarray]) -> Clocks:
     levels = np.array([np.vecdot(each, each) for each in stretches]).real + 1e-30
     # A burst would outvote the whole frame, so no stretch counts for much more than a quiet one.
     louder = np.maximum(levels[:, 1:], levels[:, :-1])
-    weights = np.minimum(4 * np.sort(louder)[:, [count // 4]] / louder, 1)
+    ranked = np.sort(louder)
+    weights = np.minimum(4 * ranked[:, count // 4, None] / louder, 1)
     folded = np.empty((len(channels), blocks, 1, SYMBOL + PREFIX), np.complex64)
     repeats = np.empty((length, SYMBOL), np.complex64)
     for channel, shares, into in zip(channels, weights, folded, strict=True):
@@ -54,7 +57,8 @@ def symbol_clocks(channels: Sequence[np.ndarray]) -> Clocks:
     best = np.abs(sums).argmax(axis=2).tolist()
     found = np.array([_line_through(*each, length) for each in zip(best, sums, strict=True)])
     starts = found[:, :1] + found[:, 1:2] * np.arange(-PREAMBLE_SYMBOLS, count + 2)
-    return Clocks(starts, found[:, 2], levels)
+    uneven = bool((ranked[:, -1] > _UNEVEN * ranked[:, count // 2]).any())
+    return Clocks(starts, found[:, 2], levels, uneven)
 
 
 def _line_through(places: list[int], sums: np.ndarray, length: int) -> tuple[float, float, float]:

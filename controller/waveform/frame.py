@@ -1,6 +1,7 @@
 """Builds the samples that carry one cycle's beams."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ from scipy import fft
 from controller.waveform.layout import (
     FFT_SIZE,
     HALF,
+    PREAMBLE_SYMBOLS,
     PREFIX,
+    SILENT_SYMBOLS,
+    SYMBOL,
     USED,
     Layout,
     per_subcarrier,
@@ -74,9 +78,14 @@ def random_content(
     s_radar = source.gaussian(*shape)
     if orders is None:
         return Content(pilots, labels, s_radar, source.gaussian(*shape))
-    modulation = Qam(per_subcarrier(np.array(orders)))
+    modulation = _modulation(orders)
     levels = source.words(shape[0], 2 * USED) & modulation.top
     return Content(pilots, labels, s_radar, modulation.modulate(levels), (modulation, levels))
+
+
+@lru_cache(maxsize=8)
+def _modulation(orders: tuple[int, ...]) -> Qam:
+    return Qam(per_subcarrier(np.array(orders)))
 
 
 def build_frame(layout: Layout, weights: Weights, seed: int, number: int) -> Frame:
@@ -86,24 +95,32 @@ def build_frame(layout: Layout, weights: Weights, seed: int, number: int) -> Fra
 def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     """The frame, with all antennas turned down together if any would clip."""
     in_h1 = layout.elements_of(content.labels)
-    s_radar, s_comm = content.s_radar, content.s_comm * in_h1
+    s_radar, s_comm = content.s_radar, np.where(in_h1, content.s_comm, 0)
     amplitude = np.float32(weights.pilot_power**0.5)
     pilots = content.pilots * amplitude
     w_radar, w_comm = (
-        np.ascontiguousarray(per_subcarrier(w * len(w) ** 0.5).T, np.complex64)
+        (w.T * len(w) ** 0.5).astype(np.complex64).repeat(USED // len(w), axis=1)
         for w in (weights.radar, weights.comm)
     )
 
-    grid = np.zeros((layout.antennas, layout.symbols, FFT_SIZE), np.complex64)
+    symbols = np.empty((layout.antennas, layout.symbols, SYMBOL), np.complex64)
     scale, rows = np.float32(USED**-0.5), layout.payload_rows
-    # One antenna at a time stays in the processor's cache.
-    for antenna, radar, comm in zip(grid, w_radar * scale, w_comm * scale, strict=True):
-        payload = radar * s_radar
-        payload += comm * s_comm
-        antenna[rows, -HALF:], antenna[rows, 1 : HALF + 1] = payload[:, :HALF], payload[:, HALF:]
-    grid.ravel()[layout.sounding_places] = np.concatenate([preamble() * amplitude, pilots]) * scale
-    bodies = fft.ifft(grid, norm="forward", overwrite_x=True)
-    samples = np.concatenate([bodies[..., -PREFIX:], bodies], axis=2).reshape(layout.antennas, -1)
+    if len(weights.radar) == 1:
+        # Flat weights mix in time as well as in frequency, so each beam needs only one transform.
+        beams = _to_time(np.array([s_radar, s_comm])).reshape(2, -1)
+        mixing = np.array([w_radar[:, 0], w_comm[:, 0]]).T * scale
+        symbols[:, rows, PREFIX:] = (mixing @ beams).reshape(layout.antennas, len(rows), -1)
+    else:
+        for antenna, radar, comm in zip(symbols, w_radar * scale, w_comm * scale, strict=True):
+            antenna[rows, PREFIX:] = _to_time(radar * s_radar + comm * s_comm)
+    sounding = np.zeros((layout.antennas, len(layout.sounding_rows), FFT_SIZE), np.complex64)
+    sounding.ravel()[layout.sounding_places] = (
+        np.concatenate([preamble() * amplitude, pilots]) * scale
+    )
+    symbols[:, layout.sounding_rows, PREFIX:] = fft.ifft(sounding, norm="forward", overwrite_x=True)
+    symbols[:, PREAMBLE_SYMBOLS : PREAMBLE_SYMBOLS + SILENT_SYMBOLS] = 0
+    symbols[..., :PREFIX] = symbols[..., -PREFIX:]
+    samples = symbols.reshape(layout.antennas, -1)
 
     if (peak := peak_of(samples)) >= PEAK:
         # Clipping one antenna would fill the null at Willie.
@@ -112,3 +129,9 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     return Frame(
         layout, weights, samples, pilots, w_radar, w_comm, s_radar, s_comm, labels, in_h1, qam
     )
+
+
+def _to_time(elements: np.ndarray) -> np.ndarray:
+    grid = np.zeros((*elements.shape[:-1], FFT_SIZE), np.complex64)
+    grid[..., -HALF:], grid[..., 1 : HALF + 1] = elements[..., :HALF], elements[..., HALF:]
+    return fft.ifft(grid, norm="forward", overwrite_x=True)

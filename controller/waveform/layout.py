@@ -75,13 +75,15 @@ class Layout:
         return np.setdiff1d(np.arange(self.pilot_rows[0], self.symbols), self.pilot_rows)
 
     @cached_property
+    def sounding_rows(self) -> np.ndarray:
+        return np.r_[:PREAMBLE_SYMBOLS, self.pilot_rows]
+
+    @cached_property
     def sounding_places(self) -> np.ndarray:
-        """Where each preamble and pilot element lies in a flat (antennas, symbols, FFT) grid."""
-        rows = np.r_[:PREAMBLE_SYMBOLS, self.pilot_rows][:, None]
-        owners = (
-            SUBCARRIERS + np.r_[:PREAMBLE_SYMBOLS, : self.pilot_symbols][:, None]
-        ) % self.antennas
-        return (owners * self.symbols + rows) * FFT_SIZE + SUBCARRIERS % FFT_SIZE
+        """Where each of their elements lies in a flat (antennas, sounding rows, FFT) grid."""
+        turns = np.r_[:PREAMBLE_SYMBOLS, : self.pilot_symbols][:, None]
+        rows = (SUBCARRIERS + turns) % self.antennas * len(turns) + np.arange(len(turns))[:, None]
+        return rows * FFT_SIZE + SUBCARRIERS % FFT_SIZE
 
     def elements_of(self, slots: np.ndarray) -> np.ndarray:
         """(payload symbols, subcarriers): True in the chosen slots."""

@@ -63,9 +63,9 @@ class Qam:
     def modulate(self, levels: np.ndarray) -> np.ndarray:
         return ((levels - self._middle) * self._step).view(np.complex64)
 
-    def bit_errors(self, received: np.ndarray, sent_levels: np.ndarray) -> np.ndarray:
-        """(symbols, 2·subcarriers): the wrong bits on each rail."""
+    def wrong_bits(self, received: np.ndarray, sent_levels: np.ndarray) -> np.ndarray:
+        """(symbols, 2·subcarriers): each rail's wrong bits, as ones."""
         position = received.view(np.float32) / self._step + (self._middle + 0.5)
         levels = np.minimum(np.maximum(position, 0), 2 * self._middle).astype(np.uint16)
         difference = levels ^ sent_levels
-        return np.bitwise_count(difference ^ (difference >> 1))
+        return difference ^ (difference >> 1)

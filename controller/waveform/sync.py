@@ -95,7 +95,9 @@ def _lock(
         found.append(match.score > _FOUND and first >= 0)
         rows.append(starts[max(first, 0) :][: layout.symbols])
     windows = np.rint(starts := np.array(rows)).astype(int)
-    fractions = finer_fractions(channels, dc, windows[:, 3:-1], clocks.fractions)
+    fractions = clocks.fractions
+    if clocks.is_uneven:
+        fractions = finer_fractions(channels, dc, windows[:, 3:-1], fractions)
     offsets = fractions + [match.shift for match in matches]
     return Locks(found, windows, starts + (PREFIX - WINDOW_DELAY), offsets)
 

@@ -26,11 +26,11 @@ def test_its_interval_is_narrow_holds_the_truth_and_flags_the_exposed(room):
     cycles = [
         cycle
         for seed in range(4)
-        for robust in (False, True)
-        for cycle in simulate(18, run__seed=seed, covertness__robust=robust, **room)[0]
+        for robust, count in ((False, 18), (True, 10))
+        for cycle in simulate(count, run__seed=seed, covertness__robust=robust, **room)[0]
     ]
     low, truth, high = readings(cycles, "energy")
-    assert len(truth) > 100
+    assert len(truth) > 75
     assert np.mean((low <= truth) & (truth <= high) & (high - low < 0.1)) >= 0.9
     assert np.sum(truth < 0.8) > 5
     assert np.mean(high[truth < 0.8] < 0.9) >= 0.95

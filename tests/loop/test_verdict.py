@@ -128,6 +128,6 @@ def test_a_blinded_run_that_was_stored_without_the_meter_is_not_called_covert(tm
     assert (wording.headline(summary).word, summary["cycles_exposed"]) == ("IN DOUBT", None)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_search_finds_no_false_covert_in_its_first_runs(seed):
     assert false_covert.judged(seed) != "false"

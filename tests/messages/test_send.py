@@ -253,12 +253,11 @@ def test_bad_input_is_refused_and_leaves_nothing(tmp_path, monkeypatch, size, ar
 
 
 def test_the_size_that_is_said_to_fit_does(tmp_path):
+    tight = {"covertness__warden": "informed", "covertness__epsilon": 0.06, "run__seed": 3}
     with pytest.raises(InputError) as refusal:
-        send(tmp_path, 10**6, covertness__warden="informed", run__seed=3)
+        send(tmp_path, 10**6, **tight)
     size = round(1000 * float(re.search(r"about ([\d.]+) kB would", str(refusal.value))[1]))
-    assert send(tmp_path, size, covertness__warden="informed", run__seed=3)[1]["message"][
-        "delivered"
-    ]
+    assert send(tmp_path, size, **tight)[1]["message"]["delivered"]
 
 
 def test_an_unfinished_send_says_how_much_arrived(tmp_path):
