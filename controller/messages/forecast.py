@@ -24,6 +24,8 @@ SANE_S = 3600.0
 _SOUNDINGS, _MOST_SOUNDINGS = 12, 40
 # Some budget stays in hand, and some blocks are lost.
 _SPENDABLE, _ARRIVING = 0.8, 0.95
+# A message at the very limit runs out if the channel worsens, so a smaller size is suggested.
+_SURELY = 0.7
 # Decoding adds about this many frames' air time to a cycle.
 _DECODING_FRAMES = 2.5
 
@@ -83,7 +85,8 @@ def forecast(testbed: Testbed, settings: Settings, parcel_bytes: int, overhead: 
             frames = math.ceil(parcel_bytes / each)
             return Forecast(bench.antennas, frames, each, 8 * each / elements, cycle_s, hit_share)
         frames, most = math.ceil(1.3 * frames), max(most, frames * each)
-    fits = f"about {size_in_bytes(most - overhead)} would" if most > overhead else "nothing would"
+    sure = _SURELY * most - overhead
+    fits = f"about {size_in_bytes(sure)} would" if sure >= 1 else "nothing would"
     raise InputError(
         f"{size_in_bytes(parcel_bytes - overhead)} cannot be hidden from the "
         f"{settings.covertness.warden} Willie within {duration(SANE_S)} at covertness.epsilon = "

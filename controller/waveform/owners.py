@@ -18,7 +18,7 @@ class Owners:
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """From (rows, ...) to (receivers, ...), in single precision, real or complex."""
-        rails = values.reshape(len(values), -1).view(np.float32)
+        rails = np.ascontiguousarray(values).reshape(len(values), -1).view(np.float32)
         return (self._averaging @ rails).view(values.dtype).reshape(-1, *values.shape[1:])
 
 
