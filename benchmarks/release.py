@@ -34,6 +34,10 @@ from controller.settings.loading import load_settings
 
 assert pathlib.Path(controller.__file__).resolve().parent.parent == pathlib.Path.cwd().resolve()
 reuse_memory()
+if sys.argv[2:]:
+    from controller.beamforming import Bands, optimal
+    Bands.stack = lambda _: None
+    optimal.by_newton = lambda _: (None, float("inf"))
 ports = {f"telemetry.{name}": "tcp://127.0.0.1:*" for name in ("publish", "control")}
 settings = load_settings("sim", ports | json.loads(sys.argv[1]))
 with tempfile.TemporaryDirectory() as folder:
@@ -46,8 +50,8 @@ with tempfile.TemporaryDirectory() as folder:
 """
 
 
-def cycles_in(tree: Path, changes: dict[str, Any]) -> list[list[float]]:
-    command = [sys.executable, "-c", PROGRAM, json.dumps(changes)]
+def cycles_in(tree: Path, changes: dict[str, Any], by_sdp: bool = False) -> list[list[float]]:
+    command = [sys.executable, "-c", PROGRAM, json.dumps(changes), *["sdp"] * by_sdp]
     lines = subprocess.run(command, cwd=tree, check=True, stdout=subprocess.PIPE).stdout
     return [json.loads(line) for line in lines.splitlines()]
 
@@ -69,7 +73,10 @@ def main() -> None:
                 print(
                     f"{name}, {what}: {median(then[column]):.1f} ms, now {median(now[column]):.1f}"
                 )
-            print(f"{name}, Bob's true rate: {mean(then[3]):.2f} bits, now {mean(now[3]):.2f}")
+            # The release's simulator has no filters, so its rate is not on the same channels.
+            sdp = mean(row[3] for row in cycles_in(ROOT, changes | {"run.cycles": cycles}, True))
+            print(f"{name}, true rate: {mean(then[3]):.3f}, now {mean(now[3]):.3f}, SDP {sdp:.3f}")
+            report(f"{name}, true bits under the SDP", sdp - mean(now[3]), most=0.05)
             report(f"{name}, times faster", median(then[0]) / median(now[0]), least=least)
             report(f"{name}, cycles exposed", sum(now[4]), most=sum(then[4]))
 
