@@ -1,6 +1,7 @@
 """One frame's ξ, from what its payload shows to have leaked. docs/meter.md derives the steps."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,16 +15,20 @@ from controller.measurement.leak import Leak
 _MODEL_ERROR = 0.01
 
 
+class Unseen(NamedTuple):
+    """A diffuse leak that may be there, though too faint for one frame to show."""
+
+    power: float = 0.0  # over his noise
+    share_covered: float = 0.0  # of that, what arrives along the radar beam
+
+
 def read_meter(
-    leak: Leak, covers: list[float], samples: int, repeats: int, unseen: float
+    leak: Leak, covers: list[float], samples: int, repeats: int, unseen: Unseen
 ) -> list[Reading]:
     """For wardens whom these shares of the radar beam blind, and who average `repeats` frames.
 
     On each subcarrier, at unit noise, k = |b∥|²/(cover·‖a‖² + 1/R) + R·‖b⊥‖², where b∥ is the
     part of b along a. He weights the subcarriers, and so sees q = mean(k²).
-
-    `unseen` is a diffuse leak that may be there, though too faint for one frame to show. It widens
-    the interval towards exposure.
     """
     heard = slice(None) if leak.clean is None else leak.clean.any(axis=0)
     antennas, gains = len(leak.floors), (leak.radar, leak.data, leak.image)
@@ -43,12 +48,13 @@ def read_meter(
 
     if antennas == 1:
         seen, bias, signal_noise, noise_noise = moments(powers[1:], along, 1)
-        spreads = along.mean(axis=1)
+        spreads = by_noise = along.mean(axis=1)
     else:
         parallel = np.abs((values[0].conj() * values[1:]).sum(axis=1)) ** 2 / (powers[0] + 1e-30)
         across = moments(powers[1:] - parallel, repeats, antennas - 1)
         seen, bias, signal_noise, noise_noise = moments(parallel, along, 1) + across
-        spreads = np.full(len(covers), float(repeats))
+        by_noise = np.full(len(covers), float(repeats))
+        spreads = by_noise + unseen.share_covered * (along.mean(axis=1) - by_noise)
     # The diffuse part averages out over repeats no more than the data does.
     seen += (spreads * leak.diffuse[0] + 1e-30)[:, None]
     count = seen.shape[1]
@@ -59,22 +65,23 @@ def read_meter(
     shape, slope = (seen / rms) ** 2, signal_noise / rms
     reach = 4 / count**2 / np.maximum(leak.data.leverage[heard], 1 / count)
     terms = shape * slope, shape * noise_noise + slope**2, 2 * slope * noise_noise, noise_noise**2
-    rows = np.array(
-        [squared, 2 * noise_noise.sum(axis=1) / count, spreads, *(np.array(terms) @ reach)]
-    )
+    depths = 2 * noise_noise.sum(axis=1) / count
+    rows = np.array([squared, depths, spreads, by_noise, *(np.array(terms) @ reach)])
 
     readings = []
-    for q, depth, spread, cubic, square, linear, constant in rows.T.tolist():
-        relative = math.hypot(_MODEL_ERROR, leak.floor_error * spread / repeats)
+    for q, depth, spread, noisy, cubic, square, linear, constant in rows.T.tolist():
+        relative = math.hypot(_MODEL_ERROR, leak.floor_error * noisy / repeats)
         square += (2 * spread * leak.diffuse[1]) ** 2
         growth, estimate = (4 * relative**2, cubic, square, linear, constant), math.sqrt(max(q, 0))
         low, high = (_limit(q, depth + 1e-60, growth, side) for side in (-1, 1))
-        high += spread * max(0.0, unseen - leak.diffuse[0])
+        allowance = spread * max(0.0, unseen.power - leak.diffuse[0])
+        high += allowance
         readings.append(
             Reading(
                 xi=detection_error(estimate, samples),
                 xi_low=detection_error(high, samples),
                 xi_high=detection_error(low, samples),
+                xi_cautious=detection_error(estimate + allowance, samples) if allowance else None,
                 excess_squared=q,
                 excess_squared_error=_deviation(growth, estimate),
                 excess_high=high,
