@@ -24,7 +24,8 @@ wheel: .venv/dev
 	$(BIN)/python scripts/check_wheel.py $(ARGS)
 
 benchmarks: .venv/dev
-	for name in solvers cycle closed_loop silence monitor workers limits; do \
+	for name in solvers release cycle closed_loop meter subbands busy_room messages \
+		silence monitor workers limits false_covert; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:

@@ -34,18 +34,24 @@ def cases(data: Path | None) -> dict[str, Case]:
             0,
         ),
         "fading, unprotected": (seeds(4, design__method="unprotected", run__cycles=93), 1, 0),
+        "6 antennas, and a listener with two": (
+            seeds(4, sim__antennas=6, listeners={"eve": {"antennas": 2}}),
+            0.02,
+            0,
+        ),
         "h.npz, users 0 and 3": (trace("h.npz", 0, 3, 4), 0.02, 7.0),
         "h.npz, users 2 and 3": (trace("h.npz", 2, 3, 4), 0.02, 3.2),
         "h.npz, the other ten pairs": ([r for p in others for r in trace("h.npz", *p, 1)], 0.02, 0),
         "h_wide.npz, users 2 and 3, flat": (trace("h_wide.npz", 2, 3, 4), 0.03, 0),
-        "h_wide.npz, in 8 subbands": (trace("h_wide.npz", 2, 3, 4, design__subbands=8), 0.03, 0),
+        "h_wide.npz, auto": (trace("h_wide.npz", 2, 3, 4, design__subbands="auto"), 0.03, 0),
     }
 
 
 def describe(name: str, runs: list[dict[str, Any]]) -> tuple[float, float]:
     key = "willie_informed" if runs[0]["promise"]["warden"] == "informed" else "willie"
     sent = sum(run["cycles_transmitting"] for run in runs)
-    exposed = sum(run["truth"]["cycles_exposed"] for run in runs)
+    truths = [each["truth"] for run in runs for each in (run, *run.get("listeners", {}).values())]
+    exposed = sum(truth["cycles_exposed"] for truth in truths)
     inside = sum(r[key]["xi_low"] <= r["truth"][f"{key}_xi"] <= r[key]["xi_high"] for r in runs)
     coverages = [run["tracker"]["coverage"] for run in runs]
 

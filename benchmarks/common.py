@@ -13,6 +13,7 @@ from controller.allocator import reuse_memory
 from controller.assembly.backends import make_backend
 from controller.loop.session import Session
 from controller.loop.steering import Steering
+from controller.records.cycle import Cycle
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 
@@ -60,11 +61,13 @@ def started(*arguments: object) -> Iterator["subprocess.Popen[str]"]:
             process.kill()
 
 
-def simulate(changes: dict[str, Any]) -> dict[str, Any]:
+def simulate(
+    changes: dict[str, Any], each: Callable[[Cycle], None] = lambda _: None
+) -> dict[str, Any]:
     """The summary of a whole run, record and telemetry included."""
     reuse_memory()
     settings = changed(Settings(), ANY_PORT | changes)
     with scratch() as folder, Session(make_backend(settings), Steering(settings), folder) as run:
-        for _ in run:
-            pass
+        for cycle in run:
+            each(cycle)
     return run.summary.to_dict(run.ended)

@@ -5,6 +5,7 @@ Give the folder that holds h.npz to add the megabyte on measured channels.
 
 import sys
 import tracemalloc
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean, median
@@ -15,10 +16,13 @@ import numpy as np
 from benchmarks.common import ANY_PORT, finish, report, scratch
 from controller.allocator import reuse_memory
 from controller.assembly.backends import make_backend
+from controller.assembly.emulation import Emulation
+from controller.assembly.simulation import truth_of
 from controller.errors import InputError
+from controller.loop.session import Backend
 from controller.messages.parcels import File
 from controller.messages.sending import Delivery
-from controller.settings.loading import changed
+from controller.settings.loading import changed, load_settings
 from controller.settings.model import Settings
 
 SEEDS = 20
@@ -27,12 +31,22 @@ SEEDS = 20
 def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
     """The message's figures, or None if it was refused or did not arrive."""
     reuse_memory()
-    settings = changed(Settings(), ANY_PORT | {"run.cycles": 0} | changes)
+    changes = ANY_PORT | {"run.cycles": 0} | changes
+    if changes.get("radio.backend") != "iio":
+        return deliver(size, changed(Settings(), changes), make_backend)
+    with Emulation(load_settings("fmcomms5", changes)) as emulation:
+        truth = truth_of(emulation.bench.air)
+        return deliver(size, emulation.settings, lambda s: Backend(make_backend(s).testbed, truth))
+
+
+def deliver(
+    size: int, settings: Settings, make: Callable[[Settings], Backend]
+) -> dict[str, Any] | None:
     rng = np.random.default_rng(settings.run.seed)
     file, coding_ms = File("a.bin", rng.bytes(size)), []
     with scratch() as folder:
         try:
-            delivery = Delivery(file, None, settings, folder, make_backend, rng.bytes)
+            delivery = Delivery(file, None, settings, folder, make, rng.bytes)
         except InputError as refusal:
             print(f"seed {settings.run.seed}: {refusal}", flush=True)
             return None
@@ -56,6 +70,8 @@ def peak_bytes(size: int) -> int:
 
 def main() -> None:
     cases = {"100 kB": (100_000, {}), "2 kB, informed": (2000, {"covertness.warden": "informed"})}
+    wifi = {"radio.backend": "iio", "sim.interference": {"wifi_db": 30.0, "wifi_share": 0.1}}
+    cases["100 kB, emulator beside Wi-Fi"] = 100_000, wifi
     for folder in sys.argv[1:]:
         trace = {"sim.trace": str(Path(folder, "h.npz").absolute()), "sim.trace_willie": 3}
         cases["1 MB on h.npz"] = 10**6, trace

@@ -122,7 +122,11 @@ def test_willie_and_a_listener_with_two_antennas(no_fallback):
             results[warden] = result = solve_bands(bands, start)
             start = result.start
             assert_certified(bands, result)
-        assert result.binding.tolist() == [1, 1]
+        # A design that leaves neither listener at the limit would waste rate.
+        assert result.excesses == pytest.approx(
+            np.full((2, 2), bands.covertness.allowed_excess), rel=0.01
+        )
+        assert result.binding.tolist() == result.excesses.argmax(axis=1).tolist()
     assert result.rate_bits[0] >= solve(bands.problem(0)).rate_bits - 0.05
     # With cover the optimum is only a local one, but the cover must be of use.
     assert (results["energy"].rate_bits > result.bound_bits + 0.2).all()

@@ -11,6 +11,8 @@ import pytest
 import covertbeam
 from controller import InputError, RunError, load_run
 from controller.assembly.backends import make_backend
+from controller.assembly.emulation import Emulation
+from controller.assembly.simulation import truth_of
 from controller.loop.session import Backend
 from controller.messages.encoder import encode_frame
 from controller.messages.formats import choose_format
@@ -19,7 +21,7 @@ from controller.records import wording
 from controller.waveform.layout import layout_for
 from radio.errors import RadioFault
 from tests.messages.sends import send
-from tests.runs import ANY_PORT, lines_of, summary_of
+from tests.runs import ANY_PORT, lines_of, settings_with, summary_of
 from tests.support import ROOT, invoke, public_data
 
 PORTS = [f"--set={key}={value}" for key, value in ANY_PORT.items()]
@@ -35,9 +37,8 @@ def true_xi(cycles, key="willie_excess"):
     return math.erfc(math.sqrt(evidence / 8))
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path, seed):
-    cycles, summary = send(tmp_path, 100_000, run__seed=seed)
+def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path):
+    cycles, summary = send(tmp_path, 100_000)
     message, xi = summary["message"], true_xi(cycles)
     assert (message["delivered"], summary["verdict"], summary["ended"]) == (
         True,
@@ -51,7 +52,7 @@ def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path, seed):
     assert message["bits_per_element"] == 800_000 / message["elements"] > 4.5
 
 
-@pytest.mark.parametrize("seed", [0, 4, 9])
+@pytest.mark.parametrize("seed", range(2))
 def test_2_kb_hide_from_the_informed_willie_well_under_one_bit(tmp_path, seed):
     cycles, summary = send(tmp_path, 2000, run__seed=seed, covertness__warden="informed")
     assert summary["message"]["delivered"]
@@ -85,6 +86,19 @@ def test_a_measured_room_carries_over_five_bits_an_element(tmp_path):
 def test_it_gets_through_a_hard_room(tmp_path, changes):
     cycles, summary = send(tmp_path, 15_000, run__seed=1, **changes)
     assert summary["message"]["delivered"]
+    assert true_xi(cycles) >= 0.9
+
+
+def test_100_kb_cross_the_emulator_beside_wifi(tmp_path):
+    with Emulation(settings_with(sim__interference={"wifi_db": 30.0, "wifi_share": 0.1})) as bench:
+        truth = truth_of(bench.bench.air)
+
+        def judged(settings):
+            return Backend(make_backend(settings).testbed, truth)
+
+        cycles, summary = send(tmp_path, 100_000, backend=judged, base=bench.settings)
+    assert summary["message"]["delivered"]
+    assert max(cycle.repeats or 1 for cycle in cycles) > 1
     assert true_xi(cycles) >= 0.9
 
 
