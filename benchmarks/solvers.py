@@ -75,7 +75,7 @@ def against_the_paper() -> None:
         share = np.mean([binds(problem(kind, draw)) for draw in range(400)])
         print(f"{kind}: covertness binds in {share:.0%} of draws, and only those are timed")
         print(f"{kind}: sdr {slow_s:.2f} s, optimal {1e3 * fast_s:.3f} ms")
-        report(f"{kind}, speed-up (the aim is 10,000)", slow_s / fast_s, least=target)
+        report(f"{kind}, speed-up", slow_s / fast_s, least=target)
         report(f"{kind}, sdr's largest gap in bits", max(gaps), most=0.02)
         growth = mean_seconds(binding(kind, 64, 20)) / mean_seconds(binding(kind, 5, 20))
         report(f"{kind}, time at N = 64 over N = 5", growth, most=2)
