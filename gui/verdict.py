@@ -7,7 +7,7 @@ from controller.formatting import figure
 from controller.records.curves import pilots_xi
 from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
 from controller.records.message import MessageFigures
-from controller.records.names import spoken
+from controller.records.names import listening_as, spoken
 from controller.records.wording import dead_link, verdict_word, with_interval
 from gui.state import CYCLES_KEPT, Alarm, State, Terms
 
@@ -154,7 +154,7 @@ def _own_xi(cycle: Cycle, listener: str, terms: Terms) -> str:
         xi = f"ξ = {pilots_xi(trials):.3f} (predicted: no meter)"
     else:
         xi = "ξ is not measured"
-    return f"{xi} for the {terms.warden} {spoken(listener)}{_promise(terms)}"
+    return f"{xi} for the {listening_as(terms.warden, listener)}{_promise(terms)}"
 
 
 def _promise(terms: Terms) -> str:

@@ -83,7 +83,8 @@ def forecast(testbed: Testbed, settings: Settings, parcel_bytes: int, overhead: 
             break
         if frames * each >= parcel_bytes:
             frames = math.ceil(parcel_bytes / each)
-            return Forecast(bench.antennas, frames, each, 8 * each / elements, cycle_s, hit_share)
+            bits = 8 * (parcel_bytes - overhead) / (frames * elements)  # the last frame goes whole
+            return Forecast(bench.antennas, frames, each, bits, cycle_s, hit_share)
         frames, most = math.ceil(1.3 * frames), max(most, frames * each)
     sure = _SURELY * most - overhead
     fits = f"about {size_in_bytes(sure)} would" if sure >= 1 else "nothing would"

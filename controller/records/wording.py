@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from controller.formatting import figure, size_in_bytes
+from controller.records.names import listening_as
 
 Table = tuple[list[str], list[list[str]]]
 # Past either, uncoded data is of no use.
@@ -52,11 +53,11 @@ def headline(segment: dict[str, Any]) -> Headline:
         held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
         return Headline("undecided", "NO DATA SENT", f"The data beam stayed off: {held['reason']}.")
     name, worst = worst_listener(segment)
-    who = "Willie" if name == "willie" else f"listener {name}"
+    who = listening_as(promise["warden"], name)
     word = verdict_word(verdict, list(listeners_of(segment, protected=True).values()))
     parts = [
         f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol.",
-        f"The {promise['warden']} {who}'s error ξ was {with_interval(worst, 'xi', 3)}, deciding on "
+        f"The {who}'s error ξ was {with_interval(worst, 'xi', 3)}, deciding on "
         f"{promise['samples']} samples; covert means at least {1 - promise['epsilon']:g}, and 1 is "
         "pure guessing.",
     ]

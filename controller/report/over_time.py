@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from controller.plotting import COLOURS, literal, panels
-from controller.records.names import spoken
+from controller.records.names import listening_as, spoken
 from controller.report.history import History
 
 BLUE, ORANGE, GREEN, PINK = COLOURS[:4]
@@ -109,7 +109,7 @@ def _xi(summary: dict[str, Any], name: str, panel: Any, history: History) -> Non
     _promise(panel, summary, [*shown, history[f"meter.{name}.xi_low"], settled])
     sending = [s for s in summary["segments"] if s["cycles_transmitting"]] or [summary]
     wardens = list(dict.fromkeys(segment["promise"]["warden"] for segment in sending))
-    who = f"{' or '.join(wardens)} {spoken(name)}"
+    who = listening_as(" or ".join(wardens), name)
     who += ", a witness" if name != "willie" and not summary["listeners"][name]["protect"] else ""
     who += " (whichever the verdict was for)" * (len(wardens) > 1)
     each = "each cycle" if history.width == 1 else f"the lowest of each {history.width} cycles"

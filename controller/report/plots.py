@@ -10,7 +10,7 @@ from controller.files.pairs import from_pairs
 from controller.plotting import COLOURS, literal, panels
 from controller.records.curves import EnergyPool, Patterns, beam_patterns, subbands_of
 from controller.records.cycle import Cycle
-from controller.records.names import spoken
+from controller.records.names import listening_as
 from controller.records.reader import RunReader
 from controller.report.history import History
 from controller.report.over_time import over_time
@@ -42,7 +42,7 @@ def plots(
     shown += [("willie", warden) for warden in summary["wardens"] if warden != judge]
     since = f", from cycle {summary['first_cycle']} on" * (len(summary["segments"]) > 1)
     for name, warden in shown:
-        who = f"{warden} {spoken(name)}"
+        who = listening_as(warden, name)
         counts = warden == judge and summary["listeners"].get(name, {"protect": True})["protect"]
         if figure := _warden(literal(who), history.pools[name, warden]):
             caption = f"The {who}'s trials in the last 200 cycles that carried data{since}."

@@ -198,6 +198,8 @@ def test_bob_needs_only_his_samples_and_the_key_which_stays_secret(sent, tmp_pat
     for copy in (tmp_path / "copy", run / "received" / "my notes.txt"):
         assert copy.read_bytes() == (folder / "my notes.txt").read_bytes()
     assert re.search(r"Predicted: about \d+ s.*DELIVERED, COVERT", said, re.DOTALL)
+    predicted = float(re.search(r"at ([\d.]+) bits an element", said)[1])
+    assert predicted == pytest.approx(summary_of(run)["message"]["bits_per_element"], rel=0.4)
     assert key.stat().st_mode & 0o077 == 0
     invoke("report", run)
     assert "DELIVERED, COVERT" in (run / "report.html").read_text()

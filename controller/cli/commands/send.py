@@ -37,8 +37,7 @@ def command(
     expected = delivery.forecast
     notes = [
         f"Sending {sent.name}, {size_in_bytes(len(sent.data))}. Predicted: about "
-        f"{duration(expected.seconds)}, at {expected.bits_per_element:.2f} bits "
-        "an element or better."
+        f"{duration(expected.seconds)}, at {expected.bits_per_element:.2g} bits an element."
     ]
     notes += [f"Made the key {delivery.made_key}. Leave it out when you share the run."] * (not key)
     run_session(delivery, delivery.steering, gui, len(sent.data), notes)
