@@ -35,10 +35,10 @@ def invoke(*arguments):
 
 def public_data(name):
     """A file of public measurements, which belong to others and stay outside the project."""
-    folder = os.environ.get("COVERTBEAM_DATA") or ROOT.parent / "shared" / "data"
-    path = Path(folder).absolute() / name
-    if not path.exists():
-        pytest.skip(f"no public data at {path}; set COVERTBEAM_DATA, as docs/inputs.md says")
+    if not (folder := os.environ.get("COVERTBEAM_DATA")):
+        pytest.skip("no public data; set COVERTBEAM_DATA, as docs/inputs.md says")
+    if not (path := Path(folder).absolute() / name).exists():
+        pytest.skip(f"no public data at {path}")
     return path
 
 

@@ -103,7 +103,7 @@ def test_a_protected_listener_decides_it_and_a_witness_stands_beside(watch, crow
     assert step(edited(seen, "eve", xi=0.88)).title == "IN DOUBT"
     banner = step(edited(seen, "eve", xi=0.6, exposed=True))
     assert banner.kind == "exposed"
-    assert "ξ = 0.600 (0.560 to 0.640) for the energy eve" in banner.detail
+    assert "ξ = 0.600 (0.560 to 0.640) for the energy listener eve" in banner.detail
 
 
 def test_a_message_has_its_own_verdict(watch, finished):
