@@ -1,8 +1,9 @@
 """A seeded search over settings, channels and interference for a run that says COVERT and is not.
 
-Give the number of runs, and perhaps the first one's seed.
+Give the number of runs, and perhaps the first one's seed. A third as many messages follow.
 """
 
+import logging
 import math
 import sys
 from collections import Counter
@@ -13,6 +14,8 @@ import numpy as np
 from scipy.stats import binom
 
 from benchmarks.common import finish, report, simulate
+from benchmarks.messages import send
+from controller.errors import RunError
 
 # Each run takes one value of each, with the given chance; else the default.
 ODDS: list[tuple[float, str, list[Any]]] = [
@@ -78,12 +81,33 @@ def judged(seed: int) -> str:
     return "false"
 
 
+def judged_message(seed: int) -> str:
+    """Its size lies between 300 bytes and 100 kB, and its design is one that `send` takes."""
+    unfit = ("design.method", "covertness.robust", "covertness.criterion", "run.cycles")
+    changes = {key: value for key, value in drawn(seed).items() if key not in unfit}
+    size = int(10 ** np.random.default_rng([seed, 1]).uniform(2.5, 5))
+    try:
+        message = send(size, changes | {"run.cycles": 80})
+    except RunError:
+        return "no data"
+    if not message or not message["elements"]:
+        return "no data"
+    limit = 1 - changes.get("covertness.epsilon", 0.1)
+    if message["verdict"] != "covert" or message["xi_true"] >= limit:
+        return message["verdict"]
+    print(f"FALSE COVERT: {size} bytes, {changes}\n  {message}", flush=True)
+    return "false"
+
+
 def main() -> None:
     count, first = (int(word) for word in [*sys.argv[1:], "0"][:2]) if sys.argv[1:] else (300, 0)
+    logging.disable(logging.WARNING)  # many of the draws have too few antennas
+    searches = ("runs", judged, count), ("messages", judged_message, count // 3)
     with ProcessPoolExecutor() as pool:
-        found = Counter(pool.map(judged, range(first, first + count)))
-    print(f"{count} runs: {dict(found)}")
-    report("false COVERTs", found["false"], most=0)
+        for name, judge, tries in searches:
+            found = Counter(pool.map(judge, range(first, first + tries)))
+            print(f"{tries} {name}: {dict(found)}")
+            report(f"false COVERTs among the {name}", found["false"], most=0)
 
 
 if __name__ == "__main__":

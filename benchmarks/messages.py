@@ -29,7 +29,7 @@ SEEDS = 20
 
 
 def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
-    """The message's figures, or None if it was refused or did not arrive."""
+    """The message's figures, or None if it was refused."""
     reuse_memory()
     changes = ANY_PORT | {"run.cycles": 0} | changes
     if changes.get("radio.backend") != "iio":
@@ -47,17 +47,16 @@ def deliver(
     with scratch() as folder:
         try:
             delivery = Delivery(file, None, settings, folder, make, rng.bytes)
-        except InputError as refusal:
-            print(f"seed {settings.run.seed}: {refusal}", flush=True)
+        except InputError:
             return None
         with delivery:
             for cycle in delivery:
                 if "decode" in cycle.timing_ms:
                     coding_ms.append(cycle.timing_ms["encode"] + cycle.timing_ms["decode"])
-        if not delivery.copy.exists() or delivery.copy.read_bytes() != file.data:
-            return None
+        intact = delivery.copy.exists() and delivery.copy.read_bytes() == file.data
     summary = delivery.summary.to_dict(delivery.ended)
-    return summary["message"] | {"coding": median(coding_ms) / summary["timing"]["capture_air_ms"]}
+    coding = median(coding_ms) / summary["timing"]["capture_air_ms"] if coding_ms else None
+    return summary["message"] | {"intact": intact, "coding": coding}
 
 
 def peak_bytes(size: int) -> int:
@@ -79,11 +78,9 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for name, (size, changes) in cases.items():
             seeds = [changes | {"run.seed": seed} for seed in range(SEEDS)]
-            sent = [each for each in pool.map(send, [size] * SEEDS, seeds) if each]
-            covert, bits = (
-                sum(m["xi_true"] >= 0.9 for m in sent),
-                [m["bits_per_element"] for m in sent],
-            )
+            sent = [m for m in pool.map(send, [size] * SEEDS, seeds) if m and m["intact"]]
+            covert = sum(m["xi_true"] >= 0.9 for m in sent)
+            bits = [m["bits_per_element"] for m in sent]
             print(
                 f"| {name} | {covert} of {SEEDS} | {sum(m['verdict'] == 'covert' for m in sent)} "
                 f"| {mean(bits):.2f} ({min(bits):.2f} to {max(bits):.2f}) "

@@ -11,7 +11,7 @@ from controller.beamforming.designs import DESIGNS
 from controller.beamforming.fields import choice
 from controller.beamforming.problem import MAX_ELLIPSOID_ANTENNAS
 from controller.beamforming.scaled import BITS_PER_LOG2
-from controller.beamforming.solver import infeasible, solve
+from controller.beamforming.solver import solve, without_weights
 from controller.beamforming.stack_certificate import StackCertificate, certify_stack
 from controller.beamforming.tracking import GAP_BITS, Followed, Start, follow
 from controller.detection.theory import detection_error
@@ -30,7 +30,7 @@ def solve_bands(bands: Bands, start: Start | None = None) -> BandsResult:
     # `solve` has the SDP to fall back on, finer proofs of infeasibility, and every other design.
     for band in np.flatnonzero(~feasible).tolist():
         problem, known = bands.problem(band), out_of_reach.get(band)
-        result = infeasible(problem, known) if known else solve(problem)
+        result = without_weights(problem, known) if known else solve(problem)
         if checked := result.certificate:
             feasible[band], weights[band] = True, (result.w_radar, result.w_comm)
             mi_bits[band], rate_bits[band] = checked.mi_bits, checked.rate_bits

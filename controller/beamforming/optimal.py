@@ -17,6 +17,7 @@ from controller.beamforming.scaled import (
     Scaled,
     Solution,
     SolverFailure,
+    floor_between,
     lifted,
 )
 
@@ -100,8 +101,5 @@ def _beams_for_bobs_floor(problem: Scaled) -> Beams:
     if problem.floor_sinr > max(bound_sinr, highest_sinr):
         raise Infeasible(highest_sinr, WHILE_COVERT)
     if problem.floor_sinr > highest_sinr:
-        raise SolverFailure(
-            f"beams were found for a floor of {np.log2(1 + highest_sinr):.4f} bits, and none exist "
-            f"above {np.log2(1 + bound_sinr):.4f}; this floor lies between"
-        )
+        raise floor_between(highest_sinr, bound_sinr)
     return beams

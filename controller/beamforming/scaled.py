@@ -34,6 +34,14 @@ class SolverFailure(Exception):
     """No weights were found, which says nothing about whether any exist."""
 
 
+def floor_between(highest_sinr: float, bound_sinr: float) -> SolverFailure:
+    """Bob's floor lies above the best beams found for him, but under their bound."""
+    return SolverFailure(
+        f"beams were found for a floor of {np.log2(1 + highest_sinr):.4f} bits, and none exist "
+        f"above {np.log2(1 + bound_sinr):.4f}; this floor lies between"
+    )
+
+
 def gain(channel: np.ndarray, beam: np.ndarray) -> float:
     return abs(complex(np.vdot(channel, beam))) ** 2
 

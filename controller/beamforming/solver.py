@@ -29,10 +29,8 @@ def _certified(problem: Problem) -> Result:
     design = DESIGNS[problem.method]
     try:
         beams, bound_sinr = design.solve(replace(problem._scaled, stated=problem))
-    except Infeasible as proof:
-        return infeasible(problem, proof)
-    except (SolverFailure, np.linalg.LinAlgError) as failure:
-        return Result("failed", problem.name, f"the solver failed: {failure}")
+    except (Infeasible, SolverFailure, np.linalg.LinAlgError) as cause:
+        return without_weights(problem, cause)
 
     amplitude = math.sqrt(problem.power)
     w_radar, w_comm = beams.radar * amplitude, beams.comm * amplitude
@@ -55,7 +53,13 @@ def _certified(problem: Problem) -> Result:
     )
 
 
-def infeasible(problem: Problem, proof: Infeasible) -> Result:
+def without_weights(problem: Problem, cause: Exception) -> Result:
+    if isinstance(cause, Infeasible):
+        return _infeasible(problem, cause)
+    return Result("failed", problem.name, f"the solver failed: {cause}")
+
+
+def _infeasible(problem: Problem, proof: Infeasible) -> Result:
     if proof.highest_sinr is None:
         return Result("infeasible", problem.name, str(proof))
     floored = "mi" if problem.objective == "rate" else "rate"

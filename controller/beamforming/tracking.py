@@ -14,7 +14,9 @@ from controller.beamforming.scaled import (
     WITHIN_POWER,
     Infeasible,
     ScaledListener,
+    SolverFailure,
     Stack,
+    floor_between,
 )
 from controller.beamforming.stack_certificate import StackCertificate
 
@@ -41,7 +43,7 @@ class Followed(NamedTuple):
     proof: StackCertificate
     bound_bits: np.ndarray
     start: Start | None
-    out_of_reach: dict[int, Infeasible]  # by band
+    out_of_reach: dict[int, Infeasible | SolverFailure]  # by band
 
 
 def follow(stack: Stack, start: Start | None) -> Followed:
@@ -89,16 +91,20 @@ def follow(stack: Stack, start: Start | None) -> Followed:
         gap_bits = bound_bits[bands] - reached_bits[bands]
         open_gap_bits[bands] = np.where(np.isfinite(gap_bits), gap_bits, 0)
     open_gap_bits[bound_bits - reached_bits <= GAP_BITS] = 0
-    if all(listener.h.shape[1] == 1 for listener in stack.listeners):
-        # Left to the SDP. For several antennas that takes seconds, and is seldom tight.
+    if _suits_the_sdp(stack):
         proof.within_budget[~settled & (bound_bits - reached_bits > GAP_BITS)] = False
     estimates = [listener.h for listener in stack.listeners]
     start = Start(kind, point, estimates, stack.bob, open_gap_bits, max(glance_in - 1, 0))
     return Followed(beams, proof, bound_bits, start, out_of_reach)
 
 
-def _out_of_reach(stack: Stack, bands: np.ndarray) -> dict[int, Infeasible]:
-    """Proofs for those of the bands whose floor cannot be met, even with no regard for the goal."""
+def _suits_the_sdp(stack: Stack) -> bool:
+    """For a listener with several antennas it takes seconds, and is seldom tight."""
+    return all(listener.h.shape[1] == 1 for listener in stack.listeners)
+
+
+def _out_of_reach(stack: Stack, bands: np.ndarray) -> dict[int, Infeasible | SolverFailure]:
+    """Those of the bands whose floor is not met, even with no regard for the goal, and why."""
     if not len(bands):
         return {}
     if stack.objective == "rate":
@@ -108,9 +114,13 @@ def _out_of_reach(stack: Stack, bands: np.ndarray) -> dict[int, Infeasible]:
         for_bob = replace(stack.take(bands), objective="rate", floor_sinr=0.0)
         found = attempt(for_bob, newton.first_guess(for_bob), AFRESH)
         highest, bound, why = 2**found.reached_bits - 1, 2**found.bound_bits - 1, WHILE_COVERT
-    proved = (stack.floor_sinr > bound) & (highest >= 0)
-    pairs = zip(bands[proved].tolist(), highest[proved].tolist(), strict=True)
-    return {band: Infeasible(sinr, why) for band, sinr in pairs}
+    causes: dict[int, Infeasible | SolverFailure] = {}
+    for band, sinr, most in zip(bands.tolist(), highest.tolist(), bound.tolist(), strict=True):
+        if sinr >= 0 and stack.floor_sinr > most:
+            causes[band] = Infeasible(sinr, why)
+        elif 0 <= sinr < stack.floor_sinr and not _suits_the_sdp(stack):
+            causes[band] = floor_between(sinr, most)
+    return causes
 
 
 def _turned(listener: ScaledListener, last: np.ndarray) -> ScaledListener:

@@ -220,6 +220,19 @@ def test_a_floor_out_of_reach_needs_no_sdp_and_the_loop_recovers(no_fallback, ob
     assert solve_bands(bands, faded.start).status == ["optimal"] * 2
 
 
+def test_a_floor_that_only_the_relaxation_reaches_fails_at_once_and_names_one_that_works(
+    no_fallback,
+):
+    """Against two antennas the SDP would take seconds for each band, and prove nothing."""
+    bands = next(cycles(3, 1, 1, 4, (2,), objective="mi"))
+    best = solve_bands(replace(bands, objective="rate", min_mi_bits=0))
+    between = replace(bands, min_rate_bits=(best.rate_bits[0] + best.bound_bits[0]) / 2)
+    result = solve_bands(between)
+    assert result.status == ["failed"]
+    floor_bits = float(re.search(r"found for a floor of ([\d.]+)", result.reasons[0])[1])
+    assert solve_bands(replace(bands, min_rate_bits=0.9 * floor_bits)).feasible.all()
+
+
 def test_the_manuals_example(capsys):
     text = (ROOT / "docs" / "solvers.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
