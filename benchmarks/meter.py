@@ -17,6 +17,10 @@ ROOMS: dict[str, tuple[dict[str, Any], bool]] = {
     "a tone at 20 dB": ({"sim.interference.tone_db": 20.0}, True),
     "100 ns, auto subbands": ({"sim.delay_spread_s": 1e-7, "design.subbands": "auto"}, False),
     "informed": (INFORMED, False),
+    "informed, Wi-Fi at 0 dB for 90%": (
+        INFORMED | {"sim.interference": {"wifi_db": 0.0, "wifi_share": 0.9}},
+        False,
+    ),
     "informed, 8 repeats": (INFORMED | {"covertness.repeats": 8}, False),
     "two antennas of his, 6 of ours": ({"radio.willie.antennas": 2, "sim.antennas": 6}, False),
 }

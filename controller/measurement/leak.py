@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from controller.measurement.gaps import level_in_gaps
 from controller.measurement.sinr import column_energy, column_products
 from controller.waveform.frame import Frame
 from controller.waveform.layout import USED
@@ -68,6 +69,9 @@ def fit_leak(frame: Frame, heard: Reception) -> Leak | None:
     distorted = scatter > silence.noises * (1 + _DIFFERENT / silence.elements**0.5)
     floors = np.where(distorted, silence.noises, scatter)
     error = (silence.elements if distorted.any() else freedom) ** -0.5
+    gaps = level_in_gaps(powers, used)
+    if gaps and (scatter * gaps.share < floors * (1 - 2 * error)).any():
+        floors, error = np.minimum(floors, scatter * gaps.share), gaps.error
     diffuse = _diffuse(powers, total, floors, carrying, elements)
     radar, data, image = gains
     return Leak(radar, data, image, rest, used, scatter, floors, error, diffuse)

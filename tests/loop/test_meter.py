@@ -118,3 +118,12 @@ def test_a_replay_reads_the_same(tmp_path):
     list(Replay(tmp_path / "run", {}, tmp_path / "again"))
     assert first[-1]["meter"]["energy"]["xi"] > 0.9
     assert [line["meter"] for line in lines_of(tmp_path / "again")] == [x["meter"] for x in first]
+
+
+@pytest.mark.parametrize("wifi_db", [-3.0, 3.0])
+def test_faint_wifi_with_few_gaps_does_not_pass_for_his_noise(wifi_db):
+    room = {"wifi_db": wifi_db, "wifi_share": 0.9, "at": ["willie"]}
+    trusting = {"covertness__warden": "informed", "covertness__robust": False}
+    low, truth, _ = readings(simulate(40, sim__interference=room, **trusting)[0], "informed")
+    assert len(truth) > 20
+    assert np.mean(low <= truth) >= 0.85
