@@ -36,7 +36,7 @@ class Reading(Record):
     xi: float
     xi_low: float
     xi_high: float
-    xi_cautious: float | None = None  # with a predicted leak that no frame can show, if any
+    xi_cautious: float | None = None  # with allowances for what this frame cannot show, if any
     excess_squared: float  # the mean of k² over the band; unbiased, so it may be negative
     excess_squared_error: float = Field(ge=0)
     excess_high: float = Field(ge=0)

@@ -11,11 +11,14 @@ import numpy as np
 _UNSTEADY, _ALIKE = 3.0, 3.5
 # Where only one symbol is quiet, a part of it was probably hit too.
 _LONE_ERROR = 0.3
+# With no more quiet symbols than this, all may have been hit, and the floor lie this much lower.
+_TOO_FEW, _HIDDEN = 2, 4.0
 
 
 class Gaps(NamedTuple):
     share: float  # of the mean level
     error: float  # relative
+    may_hide: float  # the factor by which the true floor may be lower still
 
 
 def level_in_gaps(powers: np.ndarray, used: np.ndarray | None) -> Gaps | None:
@@ -31,4 +34,5 @@ def level_in_gaps(powers: np.ndarray, used: np.ndarray | None) -> Gaps | None:
     if spread < symbols + _UNSTEADY * (2 * symbols) ** 0.5:
         return None
     quiet = levels[levels <= levels.min() * (1 + _ALIKE * variance**0.5)]
-    return Gaps(float(quiet.mean()), _LONE_ERROR / len(quiet) ** 0.5)
+    may_hide = _HIDDEN if len(quiet) <= _TOO_FEW else 1.0
+    return Gaps(float(quiet.mean()), _LONE_ERROR / len(quiet) ** 0.5, may_hide)

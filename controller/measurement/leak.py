@@ -44,6 +44,7 @@ class Leak:
     scatter: np.ndarray  # (his antennas,): the power of the rest
     floors: np.ndarray  # (his antennas,): the noise that is left to the strongest Willie
     floor_error: float  # relative
+    floor_may_hide: float  # the factor by which interference may have raised it unseen
     # Data that came as noise, in units of the floor, and its error. Zero unless it is plain.
     diffuse: tuple[float, float]
 
@@ -69,12 +70,16 @@ def fit_leak(frame: Frame, heard: Reception) -> Leak | None:
     distorted = scatter > silence.noises * (1 + _DIFFERENT / silence.elements**0.5)
     floors = np.where(distorted, silence.noises, scatter)
     error = (silence.elements if distorted.any() else freedom) ** -0.5
-    gaps = level_in_gaps(powers, used)
+    gaps, may_hide = level_in_gaps(powers, used), 1.0
     if gaps and (scatter * gaps.share < floors * (1 - 2 * error)).any():
-        floors, error = np.minimum(floors, scatter * gaps.share), gaps.error
+        floors, error, may_hide = (
+            np.minimum(floors, scatter * gaps.share),
+            gaps.error,
+            gaps.may_hide,
+        )
     diffuse = _diffuse(powers, total, floors, carrying, elements)
     radar, data, image = gains
-    return Leak(radar, data, image, rest, used, scatter, floors, error, diffuse)
+    return Leak(radar, data, image, rest, used, scatter, floors, error, may_hide, diffuse)
 
 
 def mirrored(symbols: np.ndarray) -> np.ndarray:

@@ -75,6 +75,8 @@ def read_meter(
         growth, estimate = (4 * relative**2, cubic, square, linear, constant), math.sqrt(max(q, 0))
         low, high = (_limit(q, depth + 1e-60, growth, side) for side in (-1, 1))
         allowance = spread * max(0.0, unseen.power - leak.diffuse[0])
+        # Only the part of his H0 level that is noise would fall with the floor.
+        allowance += estimate * (1 / (1 - noisy / repeats * (1 - 1 / leak.floor_may_hide)) - 1)
         high += allowance
         readings.append(
             Reading(

@@ -128,6 +128,12 @@ def test_a_blinded_run_that_was_stored_without_the_meter_is_not_called_covert(tm
     assert (wording.headline(summary).word, summary["cycles_exposed"]) == ("IN DOUBT", None)
 
 
+def test_a_floor_that_interference_all_but_hides_is_not_trusted():
+    """Under Wi-Fi at 3 dB for 90% of the time, some frames have no clean symbol at all."""
+    assert false_covert.drawn(536)["sim.interference.wifi_share"] == 0.9
+    assert false_covert.judged(536) in ("undecided", "exposed")
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_the_search_finds_no_false_covert_in_its_first_runs(seed):
     assert false_covert.judged(seed) != "false"
