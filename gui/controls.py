@@ -145,7 +145,7 @@ class Controls(QWidget):
         self._edited.add(key)
 
     def _apply(self) -> None:
-        changes = {key: self._value(key) for key in self._edited}
+        changes = {key: self._value(key) for key in sorted(self._edited)}
         for key in changes:
             self.fields[key].clearFocus()
         if changes and not self._applying:

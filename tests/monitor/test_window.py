@@ -76,12 +76,13 @@ def test_the_controls_steer_a_run_and_unprotected_turns_the_verdict(open_window,
         assert run.wait(30) == 0
     assert not window.controls.isEnabled()
     summary = summary_of(tmp_path)
-    assert [change for s in summary["segments"] for change in s["changes"].items()] == [
-        ("design.method", "unprotected"),
-        ("covertness.samples", 64),
+    # Two commands within one cycle share a segment, in no order.
+    assert sorted(change for s in summary["segments"] for change in s["changes"].items()) == [
         ("covertness.criterion", "kl01"),
         ("covertness.robust", False),
+        ("covertness.samples", 64),
         ("covertness.warden", "informed"),
+        ("design.method", "unprotected"),
     ]
     assert window.banner.count.text() == f"{summary['cycles_exposed']} cycles\nexposed"
 
