@@ -14,7 +14,7 @@ A constraint X and its multiplier Z must be positive, with XZ = μI. That holds 
 smoothed positive part of Ω = Z − X, so a start need not be feasible and no step is cut to stay so.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -157,6 +157,12 @@ def cones_of(stack: Stack) -> list[Cone]:
     for listener in stack.listeners:
         cones.append(Cone(listener, cones[-1].etas.stop if cones else 0))
     return cones
+
+
+@lru_cache(maxsize=1)
+def program_of(stack: Stack) -> tuple[Budget, list[Cone]]:
+    """The search and then the bound ask for the same one."""
+    return Budget(stack), cones_of(stack)
 
 
 class ConeAt:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.beamforming.conditions import Budget, Point, cones_of
+from controller.beamforming.conditions import Point, program_of
 from controller.beamforming.scaled import Stack
 
 # The power's price is raised by each of these shares, and the least of the bounds is kept.
@@ -20,13 +20,13 @@ def dual_bound(stack: Stack, point: Point) -> np.ndarray:
     plus Y/κ, Y = Σ EZEᴴ, and θ = λ_P − λ_F·γ + Σ tr Z's corner. If λ_P makes both matrices
     positive, Cauchy-Schwarz gives SINR ≤ max(θ, 1)·gᴴ(A_goal + λ_P·I)⁻¹g.
     """
-    budget = Budget(stack)
+    budget, cones = program_of(stack)
     goal, floor_price = budget.goal, point.prices[:, 1]
     share = stack.floor_sinr / budget.gamma  # under 1 where the search raised a floor of nothing
     matrices = budget.forms[:, 0] - floor_price[:, None, None, None] * budget.forms[:, 2]
     matrices[:, goal] *= share[:, None, None]
     theta = -floor_price * share
-    for cone, dual in zip(cones_of(stack), point.duals, strict=True):
+    for cone, dual in zip(cones, point.duals, strict=True):
         layout, spread, diagonal = cone.layout, cone.spread, dual.diagonal(0, 1, 2).real
         if len(layout.errors):
             # η drops out only if each antenna's error weighs no more in Z than its estimate.

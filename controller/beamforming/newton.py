@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.beamforming.conditions import Budget, BudgetAt, ConeAt, Point, cones_of
+from controller.beamforming.conditions import (
+    BudgetAt,
+    ConeAt,
+    Point,
+    cones_of,
+    program_of,
+)
 from controller.beamforming.joint_bound import outer
 from controller.beamforming.newton_step import step_from
 from controller.beamforming.scaled import Stack
@@ -29,7 +35,7 @@ class Effort(NamedTuple):
     tolerance: float  # on the conditions, each over the size of its terms
     warm: bool  # whether the start is an earlier answer, rather than a guess
     bold: bool = False  # for where the relaxation is not tight
-    steps: int = _MAX_STEPS
+    glance: bool = False  # one step, which only the certificate and the bound then judge
 
 
 def first_guess(stack: Stack, beams: np.ndarray | None = None) -> Point:
@@ -86,8 +92,8 @@ def _settling(
     stack: Stack, point: Point, effort: Effort
 ) -> Iterator[tuple[np.ndarray, Point, np.ndarray]]:
     """Bands as they finish, their points, and whether they settled. The rest go on alone."""
-    tolerance, warm, bold, steps = effort
-    bands, budget, cones = np.arange(len(stack.bob)), Budget(stack), cones_of(stack)
+    tolerance, warm, bold, glance = effort
+    bands, (budget, cones) = np.arange(len(stack.bob)), program_of(stack)
     # It aims inside κ, so that what the tolerance leaves is still covert.
     weights = np.array([stack.cover, -1 / (stack.kappa * (1 - 2 * tolerance))])
     # Each eigenvalue of each constraint widens the gap to the bound by μ.
@@ -97,7 +103,7 @@ def _settling(
         len(bands), 0.01 if warm else 1.0
     )  # the last step's size, which sets the damping
     caution, bold_steps = np.full((len(bands), 1), _FIRST_CAUTION), _BOLD_STEPS * bold
-    last_step = bold_steps + steps
+    last_step = bold_steps + _MAX_STEPS
     with suppress(np.linalg.LinAlgError):
         for step in range(last_step + 1):
             at_budget = BudgetAt(budget, point.beams, point.prices, mu)
@@ -105,6 +111,11 @@ def _settling(
                 ConeAt(cone, weights, point.beams, point.eta, dual, at_budget.cost, mu)
                 for cone, dual in zip(cones, point.duals, strict=True)
             ]
+            if glance:
+                point, moved = step_from(point, budget, weights, at_budget, at_cones, moved, None)
+                if np.isfinite(moved).all():
+                    yield bands, _with_positive_multipliers(point), np.zeros(len(bands), bool)
+                return
             done = (moved < (10 * tolerance if step else 0)) & (mu[:, 0] <= last_mu)
             if done.any():
                 done &= at_budget.residual() < tolerance
@@ -130,7 +141,16 @@ def _settling(
                     return
                 stack, point = stack.take(going), point.take(going)
                 bands, mu, moved, caution = bands[going], mu[going], moved[going], caution[going]
-                budget, cones = Budget(stack), cones_of(stack)
+                budget, cones = program_of(stack)
+
+
+def _with_positive_multipliers(point: Point) -> Point:
+    """The bound holds only for such, and a step's need not be."""
+    duals = tuple(
+        (axes * np.maximum(values, 0)[:, None]) @ axes.conj().mT
+        for values, axes in map(np.linalg.eigh, point.duals)
+    )
+    return Point(point.beams, point.eta, np.maximum(point.prices, 0), duals)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def follow(stack: Stack, start: Start | None) -> Followed:
     glance_in = start.glance_in if start and warm else 1
     glancing = not (glance_in or first.bold)
     point, settled, beams, proof, reached_bits, bound_bits = attempt(
-        stack, point, first._replace(steps=1) if glancing else first
+        stack, point, first._replace(glance=glancing)
     )
     enough_bits = np.maximum(GAP_BITS, open_gap_bits * _GROWTH + _GROWTH_BITS)
     if glancing and (bound_bits - reached_bits > GAP_BITS).any():

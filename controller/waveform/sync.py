@@ -50,8 +50,9 @@ class _Match(NamedTuple):
 def find_by_preamble(channels: Sequence[np.ndarray], dc: np.ndarray, layout: Layout) -> Locks:
     """The quick way, for one channel of each receiver. It looks only where the levels fit."""
     clocks = symbol_clocks(channels)
-    levels = fft.rfft(np.log(clocks.levels[:, : layout.symbols]))
-    places = fft.irfft(levels * _level_pattern(layout), layout.symbols).argmax(axis=1)
+    levels, pattern = np.log(clocks.levels[:, : layout.symbols]), _level_pattern(layout)
+    twice = np.concatenate([levels, levels[:, :-1]], axis=1)
+    places = np.array([np.correlate(each, pattern).argmax() for each in twice])
     candidates = (places[:, None] + np.array([-1, 0, 1])) % layout.symbols
     return _lock(
         channels, dc, clocks, _match_preamble(channels, dc, clocks, candidates, layout), layout
@@ -160,11 +161,11 @@ def _best(scores: np.ndarray, symbols: Sequence[int]) -> _Match:
 
 @lru_cache(maxsize=16)
 def _level_pattern(layout: Layout) -> np.ndarray:
-    """For a correlation: the preamble and the pilots are loud, and the silence is quiet."""
+    """For a circular correlation: the preamble and the pilots are loud, and the silence is quiet."""
     pattern = np.zeros(layout.symbols, np.float32)
     pattern[layout.pilot_rows] = min(0.5, 8 / layout.pilot_symbols)
     pattern[: PREAMBLE_SYMBOLS + SILENT_SYMBOLS] = [2] * PREAMBLE_SYMBOLS + [-2] * SILENT_SYMBOLS
-    return fft.rfft(pattern).conj()
+    return pattern
 
 
 @cache
