@@ -74,15 +74,15 @@ def exchange(
     with timed(timing_ms, "measure"):
         for name, (health, trouble, got, gains) in listened.items():
             cycle.radios[name] = health
-            if not (got and gains):
+            if not got:
                 heard.troubles[name] = str(trouble)
                 continue
             heard.receptions[name] = got
-            if name == "array":
+            if gains:
+                _measure_user(name, cycle, frame, got, gains, settings, array)
+            else:
                 heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
                 cycle.radar = measure_radar(frame, got, heard.echo) if heard.echo else None
-            else:
-                _measure_user(name, cycle, frame, got, gains, settings, array)
     return cycle, heard
 
 

@@ -30,8 +30,8 @@ _MIN_CLEAN_SHARE = 0.1
 class Listened(NamedTuple):
     health: RadioHealth
     trouble: str | None = None
-    reception: Reception | None = None
-    gains: BeamGains | None = None
+    reception: Reception | None = None  # for Bob and the array, of the frame's `data_symbols`
+    gains: BeamGains | None = None  # the array has its echo instead
 
 
 def listen(captures: dict[str, Capture], frame: Frame, settings: Settings) -> dict[str, Listened]:
@@ -51,6 +51,8 @@ def _judged(
         "clipped": capture.clipped,
         "overflow": capture.overflow,
     }
+    if name in ("bob", "array") and isinstance(got, Reception):
+        got.demodulate = got.demodulate.only(frame.data_symbols)
     if name == "bob" and isinstance(got, Reception):
         # Stored recordings were measured so, and must replay alike. It costs his rate 0.01 bit.
         got.dc = got.mean
@@ -61,7 +63,7 @@ def _judged(
         return Listened(
             RadioHealth(sync=got, **found), TROUBLES["clipped" if capture.clipped else got]
         )
-    gains = BeamGains.of(frame, got)
+    gains = None if name == "array" else BeamGains.of(frame, got)
     pilots = frame.weights.pilot_power * float(np.vdot(got.gains, got.gains).real) / got.gains.size
     selective = name != "array" and got.terms > 1
     health = RadioHealth(
@@ -75,7 +77,8 @@ def _judged(
         spread_db=decibels(spread(got.gains[0])) if selective else None,
     )
     if health.clipped:
-        beams = float((np.abs(gains.radar) ** 2 + np.abs(gains.comm) ** 2).mean(axis=1).max())
+        radar, comm = gains or BeamGains.of(frame, got)
+        beams = float((np.abs(radar) ** 2 + np.abs(comm) ** 2).mean(axis=1).max())
         if max(beams, pilots) + got.noise * (1 + got.tone_power) > _SAFE_LEVEL:
             return Listened(health, TROUBLES["clipped"])
     return Listened(health, None, got, gains)

@@ -14,20 +14,22 @@ _POINTS_KEPT = 96
 
 
 def measure_bob(frame: Frame, heard: Reception, gains: BeamGains) -> BobFigures | None:
-    """His errors are counted on what interference spared."""
+    """`heard` holds the frame's `data_symbols`. Errors are counted on what interference spared."""
     radar_gain, comm_gain, got = gains.radar[0], gains.comm[0], heard.payload
-    rates = measure_rates(got, heard.with_tones(), comm_gain * frame.s_comm, frame.in_h1)
+    rows = frame.data_symbols
+    in_h1 = frame.in_h1[rows]
+    rates = measure_rates(got, heard.with_tones(), comm_gain * frame.s_comm[rows], in_h1)
     if rates is None:
         return None
     strength = np.abs(comm_gain) ** 2
     equalised = got.elements[0] * (comm_gain.conj() / (strength + 1e-30))
-    counted = frame.in_h1 if got.is_whole else frame.in_h1 & got.clean
+    counted = in_h1 if got.is_whole else in_h1 & got.clean
     sent, bits, bit_errors = np.flatnonzero(counted), 0, 0
     if frame.qam:
         qam, levels = frame.qam
         bits = int(qam.bits @ column_counts(counted))
         # Each element's two rails lie side by side.
-        wrong = qam.wrong_bits(equalised, levels).view(np.uint32).take(sent)
+        wrong = qam.wrong_bits(equalised, levels[rows]).view(np.uint32).take(sent)
         bit_errors = int(np.bitwise_count(wrong).sum())
     shown = equalised.ravel()[sent[:: max(1, len(sent) // _POINTS_KEPT) | 1][:_POINTS_KEPT]]
     return BobFigures(

@@ -11,7 +11,9 @@ from controller.waveform.receiver import Reception
 
 
 def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:
-    """With the data beam off, the whole payload counts."""
+    """`heard` holds the frame's `data_symbols`. With the data beam off, all of them count whole."""
+    rows = frame.data_symbols
+    s_radar = frame.s_radar[rows]
     got, with_tones = heard.combined(echo.combiner), heard.with_tones(echo.combiner)
     path = (echo.alpha * len(echo.combiner) ** 0.5 * echo.h_target.conj()).astype(np.complex64)
     if echo.background.matrix.any():
@@ -20,13 +22,14 @@ def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:
         mean = combined.mean(axis=1, keepdims=True)
         own = (echo.combiner.conj() @ echo.background.matrix)[:, None] + combined - mean
         own_radar, own_comm = ((own * w).sum(axis=0) for w in (frame.w_radar, frame.w_comm))
-        leakage = own_radar * frame.s_radar + own_comm * frame.s_comm
+        leakage = own_radar * s_radar + own_comm * frame.s_comm[rows]
         for payload in filter(None, (got, with_tones)):
             payload.elements[0] -= leakage
     radar_gain, comm_gain = path @ frame.w_radar, path @ frame.w_comm
-    reference, counted = radar_gain * frame.s_radar, None
+    reference, counted = radar_gain * s_radar, None
     if frame.weights.comm.any():
-        reference, counted = np.where(frame.in_h1, reference, 0), frame.in_h1
+        counted = frame.in_h1[rows]
+        reference = np.where(counted, reference, 0)
     rates = measure_rates(got, with_tones, reference, counted)
     interfered = rates.bits_interfered if rates else None
     predicted = np.abs(radar_gain) ** 2 / (np.abs(comm_gain) ** 2 + echo.noise)

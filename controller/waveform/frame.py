@@ -1,7 +1,7 @@
 """Builds the samples that carry one cycle's beams."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from controller.waveform.layout import (
 )
 from controller.waveform.symbols import Qam, Source, preamble
 from radio.protocol import PEAK, peak_of
+
+_MIN_DATA_SYMBOLS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,16 @@ class Frame:
     labels: np.ndarray  # (slots,): True for H1
     in_h1: np.ndarray
     qam: tuple[Qam, np.ndarray] | None  # the modulation and the levels sent
+
+    @cached_property
+    def data_symbols(self) -> np.ndarray:
+        """The payload symbols that count for Bob and the radar: those that reach into an H1 slot.
+
+        All count where the data beam is off, or where those are too few to judge interference by.
+        """
+        rows = np.flatnonzero(self.in_h1.any(axis=1))
+        enough = len(rows) >= _MIN_DATA_SYMBOLS and self.weights.comm.any()
+        return rows if enough else np.arange(len(self.in_h1))
 
 
 class Content(NamedTuple):
@@ -107,12 +119,12 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     scale, rows = np.float32(USED**-0.5), layout.payload_rows
     if len(weights.radar) == 1:
         # Flat weights mix in time as well as in frequency, so each beam needs only one transform.
-        beams = _to_time(np.array([s_radar, s_comm])).reshape(2, -1)
+        beams = _to_time(s_radar, s_comm).reshape(2, -1)
         mixing = np.array([w_radar[:, 0], w_comm[:, 0]]).T * scale
         symbols[:, rows, PREFIX:] = (mixing @ beams).reshape(layout.antennas, len(rows), -1)
     else:
         for antenna, radar, comm in zip(symbols, w_radar * scale, w_comm * scale, strict=True):
-            antenna[rows, PREFIX:] = _to_time(radar * s_radar + comm * s_comm)
+            antenna[rows, PREFIX:] = _to_time(radar * s_radar + comm * s_comm)[0]
     sounding = np.zeros((layout.antennas, len(layout.sounding_rows), FFT_SIZE), np.complex64)
     sounding.ravel()[layout.sounding_places] = (
         np.concatenate([preamble() * amplitude, pilots]) * scale
@@ -131,7 +143,9 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     )
 
 
-def _to_time(elements: np.ndarray) -> np.ndarray:
-    grid = np.zeros((*elements.shape[:-1], FFT_SIZE), np.complex64)
-    grid[..., -HALF:], grid[..., 1 : HALF + 1] = elements[..., :HALF], elements[..., HALF:]
+def _to_time(*payloads: np.ndarray) -> np.ndarray:
+    """(payloads, symbols, samples)."""
+    grid = np.zeros((len(payloads), len(payloads[0]), FFT_SIZE), np.complex64)
+    for bins, elements in zip(grid, payloads, strict=True):
+        bins[:, -HALF:], bins[:, 1 : HALF + 1] = elements[:, :HALF], elements[:, HALF:]
     return fft.ifft(grid, norm="forward", overwrite_x=True)

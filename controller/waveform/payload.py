@@ -35,6 +35,11 @@ class Demodulator(NamedTuple):
     calm: Calm
     clean_subcarriers: np.ndarray | None  # None for all
 
+    def only(self, symbols: np.ndarray) -> "Demodulator":
+        return Demodulator(
+            self.windows[symbols], self.phases[symbols], self.delays[symbols], *self[3:]
+        )
+
     def __call__(self, samples: np.ndarray, dc: np.ndarray, combiner: np.ndarray | None) -> Payload:
         """Of each channel, or of their one combination uᴴy, where u has unit length."""
         windows = self.windows

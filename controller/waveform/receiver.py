@@ -156,7 +156,8 @@ def _receive(
             results.append(trouble)
             continue
         if task.track_phase:
-            phases[n] += np.interp(payload, rows[spared], found.wander[spared])
+            kept = slice(None) if all(spared) else spared
+            phases[n] += np.interp(payload, rows[kept], found.wander[kept])
         pilot_noise = max(found.curve.noise * pilot_power * (len(rows) // layout.antennas), 1e-20)
         floor = floors[n]
         if floor is None or min(floor.noises.tolist()) > _NOT_SILENT * pilot_noise:

@@ -161,7 +161,7 @@ def _best(scores: np.ndarray, symbols: Sequence[int]) -> _Match:
 
 @lru_cache(maxsize=16)
 def _level_pattern(layout: Layout) -> np.ndarray:
-    """For a circular correlation: the preamble and the pilots are loud, and the silence is quiet."""
+    """For a correlation: the preamble and the pilots are loud, and the silence is quiet."""
     pattern = np.zeros(layout.symbols, np.float32)
     pattern[layout.pilot_rows] = min(0.5, 8 / layout.pilot_symbols)
     pattern[: PREAMBLE_SYMBOLS + SILENT_SYMBOLS] = [2] * PREAMBLE_SYMBOLS + [-2] * SILENT_SYMBOLS

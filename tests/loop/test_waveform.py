@@ -1,4 +1,5 @@
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -64,10 +65,27 @@ def test_every_start_time_is_found():
 def test_bit_errors_match_the_textbook():
     frame, samples, _ = link(order=4, sim__bob_snr_db=2.0, sim__flaws=False)
     got = receive(samples, frame, 31, True)
+    got.demodulate = got.demodulate.only(frame.data_symbols)
     bob = measure_bob(frame, got, BeamGains.of(frame, got))
     expected = erfc(np.sqrt(10 ** (bob.sinr_db / 10) / 2)) / 2
     assert bob.bit_errors > 100
     assert bob.bit_errors / bob.bits == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_symbols_without_data_add_nothing_to_bobs_figures(seed):
+    frame, samples, _ = link(number=seed, run__seed=seed, sim__bob_snr_db=8.0)
+    rows, whole = frame.data_symbols, replace(frame)
+    assert len(rows) < 60
+    vars(whole)["data_symbols"] = np.arange(68)
+    figures = []
+    for sent in (frame, whole):
+        got = receive(samples, sent, 31, True)
+        got.demodulate = got.demodulate.only(sent.data_symbols)
+        figures.append(measure_bob(sent, got, BeamGains.of(sent, got)))
+    some, every = figures
+    assert (some.bits, some.bit_errors) == (every.bits, every.bit_errors)
+    assert some.rate_bits == pytest.approx(every.rate_bits, abs=1e-4)
 
 
 def test_noise_another_frame_and_a_gap_are_told_apart():
