@@ -34,9 +34,8 @@ class Reading(Record):
     """The meter on one frame: one warden's ξ for one decision on n samples, with 95% limits."""
 
     xi: float
-    xi_low: float
+    xi_low: float  # with allowances for what this frame cannot show
     xi_high: float
-    xi_cautious: float | None = None  # with allowances for what this frame cannot show, if any
     excess_squared: float  # the mean of k² over the band; unbiased, so it may be negative
     excess_squared_error: float = Field(ge=0)
     excess_high: float = Field(ge=0)

@@ -83,7 +83,6 @@ def read_meter(
                 xi=detection_error(estimate, samples),
                 xi_low=detection_error(high, samples),
                 xi_high=detection_error(low, samples),
-                xi_cautious=detection_error(estimate + allowance, samples) if allowance else None,
                 excess_squared=q,
                 excess_squared_error=_deviation(growth, estimate),
                 excess_high=high,

@@ -45,7 +45,7 @@ class WardenFigures(Record):
     xi_meter: float | None = None  # the mean of the cycles' own
     xi_meter_least: float | None = None
     cycles_exposed: Count | None = None  # the meter's whole interval lay under 1 − ε
-    cycles_in_doubt: Count = 0  # its estimate did
+    cycles_in_doubt: Count = 0  # some of it did
     cycles_unmetered: Count = 0
     verdict_trials: str = "undecided"
     verdict_meter: str = "undecided"

@@ -47,7 +47,10 @@ def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
     for name, figures in listeners_of(segment, protected=True).items():
         if figures["verdict_meter"] == "undecided" and figures["cycles_in_doubt"]:
             count = counted(figures["cycles_in_doubt"], "cycle")
-            yield f"At {spoken(name)}, {count} may have been exposed: too many for COVERT."
+            yield (
+                f"At {spoken(name)}, {count} may have been exposed: too many for COVERT. Where the "
+                "meter's interval is wide, more waveform.payload_symbols narrow it."
+            )
     for name, key in segment["wardens"].items():
         if segment[key]["verdict"] == "exposed" and segment["verdict"] != "exposed":
             yield f"The {name} Willie does see the data; covertness.warden={name} hides it."

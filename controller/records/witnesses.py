@@ -46,8 +46,7 @@ class WardenTally:
             return False
         self._metered.add(reading.xi)
         self._least = reading.xi if self._least is None else min(self._least, reading.xi)
-        cautious = reading.xi if reading.xi_cautious is None else reading.xi_cautious
-        self._in_doubt += cautious < self._limit
+        self._in_doubt += reading.xi_low < self._limit
         self._exposed += (exposed := reading.xi_high < self._limit)
         return exposed
 

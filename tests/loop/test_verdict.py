@@ -61,8 +61,9 @@ def tally_of(*readings, trials=True):
     for reading in readings:
         if trials:
             tally.add_trials(score(rng.gamma(256, 1 / 256, 51), rng.random(51) < 0.5, 0, 256, None))
-        nothing = {"excess_squared": 0, "excess_squared_error": 0, "excess_high": 0, "xi_low": 0}
-        tally.add_reading(reading and Reading(xi=reading[0], xi_high=reading[1], **nothing))
+        nothing = {"excess_squared": 0, "excess_squared_error": 0, "excess_high": 0}
+        limits = reading and {"xi_low": 2 * reading[0] - reading[1], "xi_high": reading[1]}
+        tally.add_reading(reading and Reading(xi=reading[0], **limits, **nothing))
     return tally.figures()
 
 
@@ -72,6 +73,7 @@ def tally_of(*readings, trials=True):
         ((0.5, 0.6), 3, "covert"),
         ((0.5, 0.6), 7, "exposed"),
         ((0.85, 0.95), 7, "undecided"),
+        ((0.92, 0.96), 7, "undecided"),
         (None, 7, "covert"),
         (None, 40, "undecided"),
     ],
@@ -132,6 +134,14 @@ def test_a_floor_that_interference_all_but_hides_is_not_trusted():
     """Under Wi-Fi at 3 dB for 90% of the time, some frames have no clean symbol at all."""
     assert false_covert.drawn(536)["sim.interference.wifi_share"] == 0.9
     assert false_covert.judged(536) in ("undecided", "exposed")
+
+
+def test_cycles_that_the_meter_cannot_clear_of_the_limit_are_in_doubt():
+    """Five cycles lie just under 0.9, and the estimates of three of them just over it."""
+    changes = {"design__subbands": "auto", "covertness__robust": False, "sim__antennas": 6}
+    summary = simulate(40, run__seed=2360, **changes)[1]
+    assert summary["willie"]["cycles_in_doubt"] >= summary["truth"]["cycles_exposed"] > 3
+    assert summary["verdict"] == "undecided"
 
 
 @pytest.mark.parametrize("seed", range(2))
