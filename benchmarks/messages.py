@@ -93,9 +93,8 @@ def main() -> None:
                 report(f"{name}: fewest bits an element", min(bits), least=4.5)
     for name, (size, changes) in list(cases.items())[:2]:
         alone = send(size, changes)
-        report(
-            f"{name}: coding over a capture's air time", alone["coding"] if alone else 1e9, most=3
-        )
+        coding = alone["coding"] if alone and alone["intact"] else 1e9
+        report(f"{name}: coding over a capture's air time", coding, most=3)
     report("memory at ten times the message", peak_bytes(500_000) / peak_bytes(50_000), most=10)
 
 
