@@ -78,11 +78,12 @@ def exchange(
                 heard.troubles[name] = str(trouble)
                 continue
             heard.receptions[name] = got
-            if gains:
-                _measure_user(name, cycle, frame, got, gains, settings, array)
-            else:
+            if name == "array":
                 heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
                 cycle.radar = measure_radar(frame, got, heard.echo) if heard.echo else None
+            else:
+                assert gains
+                _measure_user(name, cycle, frame, got, gains, settings, array)
     return cycle, heard
 
 
