@@ -94,6 +94,8 @@ def test_it_starts_first_outlives_a_run_and_follows_the_next(open_window, tmp_pa
     window.says("WAITING")
     with running(folder / "a", "--set=design.method=unprotected", ports=ports):
         window.says("EXPOSED")
+        # A late subscriber may hear cycles before his first heartbeat, and STALE takes both.
+        window.until(lambda: window.state.status)
     window.says("STALE")
     first = window.state.run_id
     with running(folder / "b", "--set=design.min_mi_bits=20", ports=ports):
