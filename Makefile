@@ -24,7 +24,7 @@ wheel: .venv/dev
 	$(BIN)/python scripts/check_wheel.py $(ARGS)
 
 benchmarks: .venv/dev
-	for name in solvers release cycle closed_loop meter subbands busy_room messages \
+	for name in solvers release cycle closed_loop meter subbands busy_room messages frame_times \
 		silence monitor workers limits false_covert; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 

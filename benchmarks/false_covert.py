@@ -15,7 +15,6 @@ from scipy.stats import binom
 
 from benchmarks.common import finish, report, simulate
 from benchmarks.messages import send
-from controller.errors import RunError
 
 # Each run takes one value of each, with the given chance; else the default.
 ODDS: list[tuple[float, str, list[Any]]] = [
@@ -52,6 +51,7 @@ ODDS: list[tuple[float, str, list[Any]]] = [
     (0.6, "sim.interference.at", [["willie"]]),
     (0.1, "radio.willie.antennas", [2]),
     (0.1, "listeners.eve.antennas", [1, 2]),
+    (0.6, "sim.compression_dbc", [-70.0, -60.0, -55.0, -50.0, -45.0, -40.0, -30.0]),
 ]
 
 
@@ -86,10 +86,7 @@ def judged_message(seed: int) -> str:
     unfit = ("design.method", "covertness.robust", "covertness.criterion", "run.cycles")
     changes = {key: value for key, value in drawn(seed).items() if key not in unfit}
     size = int(10 ** np.random.default_rng([seed, 1]).uniform(2.5, 5))
-    try:
-        message = send(size, changes | {"run.cycles": 80})
-    except RunError:
-        return "no data"
+    message = send(size, changes | {"run.cycles": 80})
     if not message or not message["elements"]:
         return "no data"
     limit = 1 - changes.get("covertness.epsilon", 0.1)

@@ -18,14 +18,15 @@ from controller.allocator import reuse_memory
 from controller.assembly.backends import make_backend
 from controller.assembly.emulation import Emulation
 from controller.assembly.simulation import truth_of
-from controller.errors import InputError
 from controller.loop.session import Backend
+from controller.messages.outbox import REFUSED
 from controller.messages.parcels import File
 from controller.messages.sending import Delivery
 from controller.settings.loading import changed, load_settings
 from controller.settings.model import Settings
 
 SEEDS = 20
+LEAST_BITS = {"100 kB": 4.8, "1 MB on h.npz": 5.3}
 
 
 def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
@@ -45,14 +46,12 @@ def deliver(
     rng = np.random.default_rng(settings.run.seed)
     file, coding_ms = File("a.bin", rng.bytes(size)), []
     with scratch() as folder:
-        try:
-            delivery = Delivery(file, None, settings, folder, make, rng.bytes)
-        except InputError:
-            return None
-        with delivery:
+        with Delivery(file, None, settings, folder, make, rng.bytes) as delivery:
             for cycle in delivery:
                 if "decode" in cycle.timing_ms:
                     coding_ms.append(cycle.timing_ms["encode"] + cycle.timing_ms["decode"])
+        if delivery.outbox.ended == REFUSED:
+            return None
         intact = delivery.copy.exists() and delivery.copy.read_bytes() == file.data
     summary = delivery.summary.to_dict(delivery.ended)
     coding = median(coding_ms) / summary["timing"]["capture_air_ms"] if coding_ms else None
@@ -89,8 +88,8 @@ def main() -> None:
                 f"| {mean(m['budget_spent'] for m in sent):.0%} |"
             )
             report(f"{name}: seeds that arrive covertly", covert, least=SEEDS - 1)
-            if size == 10**6:
-                report(f"{name}: fewest bits an element", min(bits), least=4.5)
+            if name in LEAST_BITS:
+                report(f"{name}: mean bits an element", mean(bits), least=LEAST_BITS[name])
     for name, (size, changes) in list(cases.items())[:2]:
         alone = send(size, changes)
         coding = alone["coding"] if alone and alone["intact"] else 1e9

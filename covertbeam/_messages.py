@@ -9,7 +9,7 @@ from controller.assembly.backends import make_backend
 from controller.files.documents import check_new_file, replacing
 from controller.messages.keys import Key, read_key
 from controller.messages.receiving import receive_file
-from controller.messages.sending import Delivery, checked_file, read_file
+from controller.messages.sending import Delivery, KeyedSession, checked_file, read_file
 from controller.records.cycle import Cycle
 from controller.records.tables import Run, load_run
 from controller.settings.loading import changed, flattened, load_settings
@@ -22,6 +22,7 @@ def send(
     changes: Mapping[str, Any] | None = None,
     *,
     key: PathLike | bytes | None = None,
+    cycles: int | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     telemetry: bool = False,
@@ -31,24 +32,47 @@ def send(
 
     His copy is in `received/` in the run's `folder`, and `summary["message"]` has the figures.
     Without a `key`, one is made there as `message.key`. If he does not get it all, RunError says
-    how much arrived.
+    how much arrived. With `cycles`, it stays on the air for so many frames whatever the size.
     """
-    settings = settings_from(config, changes, telemetry, seed=seed)
-    if "run.cycles" not in flattened(changes or {}):
+    settings = settings_from(config, changes, telemetry, cycles=cycles, seed=seed)
+    if cycles is None and "run.cycles" not in flattened(changes or {}):
         settings = changed(settings, {"run.cycles": 0})
     sent = (
         checked_file("message", file, "the message")
         if isinstance(file, bytes)
         else read_file(Path(file))
     )
+    folder, secret = Folder(out), None if key is None else _key(key)
+    stays_on = cycles is not None
+    delivery = Delivery(sent, secret, settings, folder.path, make_backend, stays_on=stays_on)
+    result = _finished(delivery, folder, progress)
+    delivery.check_delivered()
+    return result
+
+
+def idle(
+    config: PathLike = "sim",
+    changes: Mapping[str, Any] | None = None,
+    *,
+    cycles: int | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    telemetry: bool = False,
+    progress: Callable[[Cycle], object] | None = None,
+) -> Run:
+    """Runs the radar exactly as `send` does, with no message: what Willie compares a send with."""
+    settings = settings_from(config, changes, telemetry, cycles=cycles, seed=seed)
     folder = Folder(out)
-    with Delivery(
-        sent, None if key is None else _key(key), settings, folder.path, make_backend
-    ) as delivery:
-        for cycle in delivery:
+    return _finished(KeyedSession(settings, folder.path, make_backend), folder, progress)
+
+
+def _finished(
+    session: KeyedSession, folder: Folder, progress: Callable[[Cycle], object] | None
+) -> Run:
+    with session:
+        for cycle in session:
             if progress:
                 progress(cycle)
-    delivery.check_delivered()
     result = load_run(folder.path)
     folder.keep_for(result)
     return result

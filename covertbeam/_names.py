@@ -15,7 +15,7 @@ from controller.plugins.registry import backend, design, warden
 from controller.records.cycle import Cycle
 from controller.records.tables import Run, load_run
 from controller.telemetry.client import Client
-from covertbeam._messages import receive, send
+from covertbeam._messages import idle, receive, send
 from covertbeam._plotting import plot
 from covertbeam._running import Loop, run
 from covertbeam._sweeping import SweepResult, sweep
@@ -45,6 +45,7 @@ __all__ = [
     "Testbed",
     "backend",
     "design",
+    "idle",
     "load_plugins",
     "load_run",
     "plot",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.formatting import figure
 from controller.records.curves import pilots_xi
-from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
+from controller.records.cycle import IDLE, PROBING, TRANSMITTING, Cycle, WardenFigures
 from controller.records.message import MessageFigures
 from controller.records.names import listening_as, spoken
 from controller.records.wording import dead_link, verdict_word, with_interval
@@ -70,6 +70,8 @@ def _exposure(state: State, cycle: Cycle, alarm: Alarm) -> Verdict:
 
 
 def _of_cycle(state: State, cycle: Cycle) -> Verdict:
+    if cycle.cause in (IDLE, PROBING) and any(c.cause == IDLE for c in state.recent(2)):
+        return Verdict("holding", "IDLE", "The radar runs as in a send, with no message.")
     if cycle.state != TRANSMITTING:
         return _held(cycle)
     terms = state.terms(cycle)
@@ -125,13 +127,21 @@ def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
     )
     others = [
         f"{_role(state, name)}: ξ = {message.listeners[name].xi:.2f}"
+        + ", sees it" * (message.listeners[name].xi_high < terms.limit)
         for name in listeners
         if name in message.listeners and (several or name != "willie")
+    ]
+    others += [
+        f"{listening_as(warden, name)}: ξ = {pooled.xi:.2f}"
+        + ", sees it" * (pooled.xi_high < terms.limit)
+        for name, wardens in message.wardens.items()
+        for warden, pooled in wardens.items()
+        if name == "willie" and warden != terms.warden
     ]
     detail = "\n".join([whole, progress, GAP.join(others)]).strip()
     if message.verdict == "exposed":
         return Verdict("exposed", "EXPOSED", detail)
-    if cycle.state != TRANSMITTING and not message.delivered:
+    if cycle.state != TRANSMITTING and cycle.cause != PROBING and not message.delivered:
         return _held(cycle, progress)
     if not (message.delivered or _is_arriving(state, message)):
         return Verdict("undecided", "NOTHING ARRIVES", detail)

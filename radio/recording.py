@@ -20,7 +20,7 @@ from radio.protocol import RECEIVERS, Bench, Capture, Testbed, from_int16, to_in
 from radio.settings import BoardSettings, RadioSettings
 from radio.storage import replacing, write_all
 
-RECORDING_VERSION = 1
+RECORDING_VERSION = 2
 _IN_EVERY_FRAME = ("tx", *RECEIVERS)  # a witness may be missing from one
 INDEX = "index.jsonl"
 BYTES_PER_SAMPLE = 4

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from sim import filters, front_end
+from sim.amplifier import Amplifier
 from sim.channels import USERS, Channels, Fading, Playback, Trace
 from sim.chips import Chips
 from sim.echo import background, line_array
@@ -53,6 +54,7 @@ class Air:
         self._rx_chains = chain_gains(hardware, antennas, flaws, settings.phases_aligned)
         leakage = amplitude(front_end.LO_LEAKAGE_DBFS) * flaws.lo_leakage
         self._tx_mixer = Mixer(hardware, antennas, flaws.iq_imbalance, leakage)
+        self.amplifier = Amplifier(settings.compression_dbc if flaws.compression else None)
         self._background = background(hardware, antennas, settings.leakage_db, settings.clutter_db)
         self.has_target = settings.target
 
@@ -100,6 +102,7 @@ class Air:
         if self.scene.settings.flaws.converters:
             samples = front_end.convert(samples)
         mixed = self._tx_mixer.apply(samples)
+        self.amplifier.apply(mixed)
         mixed *= self._tx_gains.astype(np.complex64)[:, None]
         self.chips.jitter(mixed, self.scene.sample_rate_hz)
         return self._skewed(fft.fft(mixed, overwrite_x=True))

@@ -23,6 +23,7 @@ class FlawSettings(Section):
     iq_imbalance: bool = Field(True, description="Images at −50 dBc, sending and receiving.")
     antenna_errors: bool = Field(True, description="0.3 dB and 3° rms on each chain of the array.")
     lo_leakage: bool = Field(True, description="−50 dBFS from each transmit chain.")
+    compression: bool = Field(True, description="The amplifiers', at `sim.compression_dbc`.")
     filters: bool = Field(True, description="The chips' analogue filters, on the signal.")
     converters: bool = Field(True, description="12-bit converters that clip.")
 
@@ -116,6 +117,13 @@ class SimSettings(Section):
     chip_skew_samples: int = Field(0, ge=0, le=8, description="How late the second chip is.")
     rf_bandwidth_hz: float | None = Field(
         None, ge=1e4, le=1e10, description="Of the chips' filters; else twice the sample rate."
+    )
+    compression_dbc: float = Field(
+        -80.0,
+        ge=-200,
+        le=-20,
+        description="The distortion of an amplifier that is driven at −21 dBFS, as the default "
+        "power drives each of four. It rises by 2 dB with each dB of drive.",
     )
     oscillator_ppm: float = Field(25.0, ge=0, le=50, description="Each crystal's tolerance.")
     rx_gain_db: float = Field(0.0, ge=-60, le=60, description="Extra gain, to try clipping.")

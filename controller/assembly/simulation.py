@@ -53,7 +53,9 @@ def truth_of(air: Air) -> Truth:
         weights = Plan.of(cycle).weights
         frequencies_hz = SUBCARRIERS * air.scene.sample_rate_hz / FFT_SIZE
         covers = {warden.summary_key: warden.cover for warden in WARDENS.values()}
-        powers = Powers(settings.covertness.samples, settings.averaged(cycle.repeats), covers)
+        layout = settings.layout(air.antennas)
+        repeats = settings.averaged(cycle.repeats)
+        powers = Powers(layout.slot_samples, repeats, covers, layout.load_overlap)
         judged = judge(air, frequencies_hz, weights.radar, weights.comm, powers)
         for figures in judged.get("listeners", {}).values():
             figures["xi"] = figures[f"{WARDENS[settings.covertness.warden].summary_key}_xi"]

@@ -23,7 +23,7 @@ from radio.errors import RadioFault, RadioSetupError
 
 # A command that is not named here is listed last.
 _TASKS = {
-    "Run the loop": ("init", "run", "send", "receive", "gui", "ctl", "keys"),
+    "Run the loop": ("init", "run", "send", "idle", "receive", "gui", "ctl", "keys"),
     "Read a stored run": ("summary", "report", "export", "replay"),
     "Design and study": ("solve", "sweep", "paper", "estimate"),
     "Work with radios": ("doctor", "calibrate", "emulate", "mute"),

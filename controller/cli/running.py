@@ -1,7 +1,7 @@
 """A session, as the terminal shows it from its first line to its summary."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 
@@ -23,6 +23,7 @@ def run_session(
     gui: bool,
     message_bytes: int = 0,
     notes: Iterable[str] = (),
+    after_cycle: Callable[[], None] = lambda: None,
 ) -> None:
     """A run that a fault ends has its summary too, before the fault is raised."""
     settings = steering.in_force.settings
@@ -37,7 +38,10 @@ def run_session(
                 window.enter_context(monitor.watching(endpoint, keys, steering.stop))
             with progress(total or None, unit) as show:
                 for cycle in session:
-                    done = cycle.message.bytes_delivered if cycle.message else cycle.cycle + 1
+                    after_cycle()
+                    done = cycle.cycle + 1
+                    if message_bytes and cycle.message:
+                        done = cycle.message.bytes_delivered
                     show(done, progress_remark(cycle, steering.in_force.settings.covertness.warden))
     finally:
         if session.ended:

@@ -7,12 +7,12 @@ from typing import Any
 from controller.cli.console import print_table, printable
 from controller.formatting import duration, figure
 from controller.records import wording
-from controller.records.cycle import TRANSMITTING, Cycle
+from controller.records.cycle import PROBING, TRANSMITTING, Cycle
 from controller.records.remarks import message_remarks, remarks
 
 
 def progress_remark(cycle: Cycle, warden: str) -> str:
-    if cycle.state != TRANSMITTING:
+    if cycle.state != TRANSMITTING and not (cycle.message and cycle.cause == PROBING):
         return printable(f"{cycle.state}: {cycle.reason}")
     if message := cycle.message:
         left = "" if message.seconds_left is None else f", {duration(message.seconds_left)} left"
@@ -37,6 +37,9 @@ def print_summary(summary: dict[str, Any]) -> None:
         print()
         for line in (f"{head.word}: {head.sentence}", *message_remarks(summary)):
             say(line)
+        if summary["message"]["elements"]:
+            print()
+            print_table(*wording.message_table(summary))
     elif steered:
         head, table = wording.segments_table(summary)
         print()
@@ -52,7 +55,7 @@ def print_summary(summary: dict[str, Any]) -> None:
             say(f"{head.word}: {head.sentence}")
         if segment["cycles_transmitting"]:
             print(end="" if carried else "\n")
-            print_table(*wording.figure_table(segment))
+            print_table(*wording.figure_table(segment, per_decision=not carried))
         print()
         for remark in remarks(segment, per_decision=not carried):
             say(remark)

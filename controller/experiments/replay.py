@@ -13,16 +13,18 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from controller.errors import InputError
+from controller.files.arrays import reading
 from controller.files.sigmf import check_sha512, read_header
 from controller.files.versions import check_version
 from controller.loop.exchange import exchange
 from controller.loop.gate import repeats_in
 from controller.loop.plan import Plan
+from controller.measurement.amplifiers import Amplifiers
 from controller.records.calibration import load_array_model
 from controller.records.cycle import BACKEND_STAGES, Cycle
 from controller.records.reader import RunReader
 from controller.records.summary import Summary, setting_changes
-from controller.records.writer import CALIBRATION, IQ, RunWriter, check_free
+from controller.records.writer import CALIBRATION, IQ, SECRET, RunWriter, check_free
 from controller.settings.loading import changed, flattened
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame
@@ -62,9 +64,12 @@ class Replay:
                 f"{source} carried a message, whose frames come from its key and not from the "
                 "record; `covertbeam receive` decodes its samples again"
             )
+        if run.manifest.frames_from == "key":
+            raise InputError(f"{source} is an idle run, whose frames came from a key that is gone")
         if not (source / IQ / INDEX).is_file():
             raise InputError(f"{source} holds no samples; record them with --set record.iq=true")
         check_free(out)
+        self._secret = _read_secret(source) if run.manifest.frames_from == "secret" else b""
         stored = {"radar.calibration": str((source / CALIBRATION).absolute())}
         self.settings = changed(
             self.settings,
@@ -80,6 +85,7 @@ class Replay:
     def __iter__(self) -> Iterator[Cycle]:
         settings, manifest = self.settings, self._run.manifest
         writer = RunWriter(self._out, settings, manifest.bench, replay_of=manifest.run_id)
+        known = self._array, Amplifiers(manifest.bench.antennas), self._secret
         ended = "fault: the replay did not finish"
         try:
             with threadpool_limits(1):
@@ -88,7 +94,7 @@ class Replay:
                     cycle = old
                     if old.radios:
                         air = _Recorded(self._testbed, self._repeats(old, settings))
-                        cycle, _ = exchange(air, Plan.of(old), old.cycle, settings, self._array)
+                        cycle, _ = exchange(air, Plan.of(old), old.cycle, settings, *known)
                         for name, figures in old.listeners.items():
                             cycle.at(name).tracking = figures.tracking
                         for kept in ("time_s", "segment", "changes", "tracking", "truth"):
@@ -117,3 +123,10 @@ class Replay:
             check_version(header.get("covertbeam:format_version"), RECORDING_VERSION, path)
             if "core:sha512" in header:  # a killed run has only each frame's own checksum
                 check_sha512(folder / f"{stream}.sigmf-data", header["core:sha512"])
+
+
+def _read_secret(source: Path) -> bytes:
+    if not (path := source / SECRET).is_file():
+        raise InputError(f"{path} is missing, and the run's symbols cannot be made without it")
+    with reading(path), path.open("rb") as file:
+        return file.read(1024)

@@ -1,6 +1,7 @@
 """Small versioned JSON documents: read with care, and written whole or not at all."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,12 @@ def read_document(path: Path, newest_version: int) -> dict[str, Any]:
 def write_json(path: Path, values: dict[str, Any] | list[Any]) -> None:
     with replacing(path) as draft:
         draft.write_text(json.dumps(values, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def save_secret(secret: bytes, path: Path) -> None:
+    """Readable by its owner only, from the first moment."""
+    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(secret)
 
 
 def check_new_file(path: Path) -> None:

@@ -13,6 +13,7 @@ from controller.estimation.subbands import at_nodes, centres
 from controller.estimation.tracker import ErrorSet, Tracker
 from controller.loop.exchange import Heard
 from controller.loop.resolution import Resolution
+from controller.measurement.amplifiers import Amplifiers
 from controller.records.cycle import Cycle, Tracking
 from controller.settings.model import Settings
 
@@ -34,6 +35,7 @@ class Beliefs:
         self._rng = np.random.default_rng([settings.run.seed, 2])
         self._resolution = Resolution() if settings.design.subbands == "auto" else None
         self.subbands: int = 1 if self._resolution else settings.design.subbands
+        self.amplifiers = Amplifiers(array.antennas)  # unlike the channels, they outlast a mute
         self.start: Any = None  # the solver's last answer
         self.forget()
 
@@ -67,6 +69,11 @@ class Beliefs:
             self._past.append(estimates)
             self._follow_the_channel(self._resolution, heard, cycle.pilot_power)
 
+    @property
+    def most_repeats(self) -> int:
+        """Of a recent frame."""
+        return max(self._repeats)
+
     def restarts(self, name: str) -> int:
         return sum(tracker.restarts for tracker in self.trackers[name])
 
@@ -78,7 +85,7 @@ class Beliefs:
         if len(rows) < len(trackers):
             return None
         if settings.covertness.robust:
-            noises, repeats = np.array([t.least_noise for t in trackers]), max(self._repeats)
+            noises, repeats = np.array([t.least_noise for t in trackers]), self.most_repeats
         else:
             noises, repeats = self.heard.receptions[name].floor.noises, self._repeats[-1]
         ellipsoids = None

@@ -1,4 +1,4 @@
-"""What the loop asks of a message that it carries."""
+"""What the loop asks of a keyed radar, which may carry a message or be idle."""
 
 from typing import Protocol
 
@@ -10,13 +10,18 @@ from controller.settings.model import Settings
 
 
 class Cargo(Protocol):
-    ended: str | None  # why no more cycles are needed
+    @property
+    def ended(self) -> str | None:
+        """Why no more cycles are needed."""
 
     def terms(self, settings: Settings) -> Settings:
-        """The settings for the next design, with the covertness that the budget allows it."""
+        """The settings for the radar beam's design. They owe nothing to the message."""
+
+    def allowance_s(self, antennas: int) -> float:
+        """The time that a message's work may take in a cycle. It owes nothing to the message."""
 
     def load(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> Plan:
-        """The plan with its symbols. It may turn the data beam down or off, but never up."""
+        """The plan with its symbols. Of its weights, only the data beam may change."""
 
     def account(self, cycle: Cycle, heard: Heard | None) -> None:
         """Called for every cycle, with None if no frame went out."""

@@ -11,8 +11,9 @@ from controller.loop.beliefs import Beliefs
 from controller.loop.cargo import Cargo
 from controller.loop.exchange import Heard, exchange, timed
 from controller.loop.gate import Forbidden, Gate
+from controller.loop.pacing import Pacer
 from controller.loop.plan import Plan
-from controller.loop.planner import plan_next, sounding_only
+from controller.loop.planner import plan_next
 from controller.loop.steering import MUTED, Orders, Steering
 from controller.records.calibration import load_array_model
 from controller.records.cycle import TRANSMITTING, Cycle
@@ -25,6 +26,10 @@ _IDLE_S = 0.2
 # The error set was learnt at the loop's usual pace, and says nothing of a much longer wait.
 _STALE_PERIODS = 5
 _MIN_STALE_S = 1.0
+# The first frames probe the amplifiers. A message pools its frames, so its estimate of them must
+# keep getting sharper, and one frame in so many goes on probing.
+_FIRST_PROBES, _PROBE_EVERY = 6, 12
+_LONG_WAIT_S = 1.0  # a radio's watchdog takes twice this for a hang, unless it is told
 
 
 def check_antennas(antennas: int) -> None:
@@ -51,13 +56,25 @@ class Loop:
     """Iterate over it for the cycles. The caller opens the testbed before, and closes it after."""
 
     def __init__(
-        self, testbed: Testbed, bench: Bench, steering: Steering, cargo: Cargo | None = None
+        self,
+        testbed: Testbed,
+        bench: Bench,
+        steering: Steering,
+        cargo: Cargo | None = None,
+        secret: bytes = b"",
     ) -> None:
         check_antennas(bench.antennas)
         settings = steering.in_force.settings
         check_listeners(settings, bench)
         self._bench, self._steering, self._cargo = bench, steering, cargo
-        self._gate = Gate(testbed, bench, settings.radio.sample_rate_hz, steering.objection)
+        self._secret, self._frames = secret, 0
+        # The simulator has no clock: its frames follow one another.
+        self._pacer = (
+            Pacer(cargo.allowance_s(bench.antennas)) if cargo and bench.real_time else None
+        )
+        self._last_timing_ms: dict[str, float] = {}
+        rate_hz = settings.radio.sample_rate_hz
+        self._gate = Gate(testbed, bench, rate_hz, steering.objection, self._pacer)
         self._array = load_array_model(settings, bench)
         self.beliefs = Beliefs(settings, self._array)
         self._mutes = 0
@@ -86,10 +103,6 @@ class Loop:
         finally:
             self._steering.shut_gate = None
 
-    def plan(self, settings: Settings, data_beam: bool = True) -> Plan:
-        """What the next frame would carry under these settings."""
-        return plan_next(self.beliefs, settings, self._array, self._bench.antennas, data_beam)
-
     def _next(self, number: int, orders: Orders) -> tuple[Cycle, Heard | None]:
         if orders.mutes != self._mutes:
             self._mutes = orders.mutes
@@ -107,20 +120,27 @@ class Loop:
     def _cycle(self, number: int, orders: Orders) -> tuple[Cycle, Heard]:
         settings, cargo = orders.settings, self._cargo
         timing_ms: dict[str, float] = {}
-        if DESIGNS[settings.design.method].slow:
+        slow = DESIGNS[settings.design.method].slow
+        if slow:
             self._gate.pause()
         self._steering.solving_since_s = time.monotonic()
         try:
             with timed(timing_ms, "solve"):
-                plan = self.plan(cargo.terms(settings) if cargo else settings, orders.data_beam)
+                plan = self._design(settings)
         finally:
             self._steering.solving_since_s = None
-        if plan.state == TRANSMITTING and self._estimates_are_stale(settings.design.method):
-            plan = sounding_only(settings, self._shape, "stale", "the estimates are too old")
+        if pacer := self._pacer:
+            pacer.note_work(self._last_timing_ms | timing_ms, plan.radar_designed)
+            self._gate.pauses = slow or (pacer.period_s or pacer.allowance_s) > _LONG_WAIT_S
+        plan = self._held_if_need_be(plan, orders)
         if cargo:
             with timed(timing_ms, "encode"):
                 plan = cargo.load(plan, self.beliefs, settings)
-        cycle, heard = exchange(self._gate, plan, number, settings, self._array)
+        amplifiers = self.beliefs.amplifiers
+        cycle, heard = exchange(
+            self._gate, plan, number, settings, self._array, amplifiers, self._secret
+        )
+        self._frames += 1
         if cycle.fault:
             self._lose_radio(cycle.fault, heard.muted_from_outside)
             return cycle, heard
@@ -128,7 +148,37 @@ class Loop:
         with timed(timing_ms, "estimate"):
             self.beliefs.learn(heard, cycle)
         cycle.timing_ms |= timing_ms
+        self._last_timing_ms = cycle.timing_ms
         return cycle, heard
+
+    def _design(self, settings: Settings) -> Plan:
+        rest = self._array, self._bench.antennas
+        if self._cargo:
+            plan = plan_next(self.beliefs, self._cargo.terms(settings), *rest)
+            # A floor for Bob that no long message could meet may still suit a short one.
+            if plan.cause != "infeasible" or settings.design.objective == "rate":
+                return plan
+        return plan_next(self.beliefs, settings, *rest)
+
+    def _held_if_need_be(self, plan: Plan, orders: Orders) -> Plan:
+        """None of these reasons moves the radar beam."""
+        amplifiers = self.beliefs.amplifiers
+        stale = plan.radar_designed and self._estimates_are_stale(orders.settings.design.method)
+        if not orders.data_beam:
+            plan = plan.without_data("switched_off", "the data beam is switched off")
+        if self._cargo:
+            probe_due = (
+                self._frames < _FIRST_PROBES or self._frames % _PROBE_EVERY == _PROBE_EVERY - 1
+            )
+        else:
+            probe_due = amplifiers.frames < _FIRST_PROBES and not plan.radar_designed
+        if probe_due or (plan.radar_designed and not amplifiers.compression):
+            return plan.probing(amplifiers.next_chain % self._bench.antennas)
+        if plan.state == TRANSMITTING and stale:
+            return plan.without_data("stale", "the estimates are too old")
+        if plan.state == TRANSMITTING and self._pacer and not self._pacer.period_s:
+            return plan.without_data("learning", "timing the frames, to fix their period")
+        return plan
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -142,6 +192,8 @@ class Loop:
 
     def _stay_silent(self, number: int) -> Cycle:
         self.beliefs.forget()
+        if self._pacer:
+            self._pacer.restart()
         if self._fault:
             self._fault_recorded = True
             state = "muted" if self._muted_from_outside else "recovering"

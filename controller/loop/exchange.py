@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -12,9 +12,9 @@ from controller.estimation.array import ArrayModel
 from controller.estimation.echo import Echo, find_echo
 from controller.loop.listening import TROUBLES, listen
 from controller.loop.plan import Plan
-from controller.measurement.beams import BeamGains
+from controller.measurement.amplifiers import Amplifiers
 from controller.measurement.bob import measure_bob
-from controller.measurement.listener import measure_listener
+from controller.measurement.listener import Evidence, measure_listener
 from controller.measurement.radar import measure_radar
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
@@ -31,7 +31,10 @@ class Air(Protocol):
 
 @dataclass
 class Heard:
-    """Each receiver is either in `receptions`, fit for use, or in `troubles` with the reason."""
+    """A receiver is in `receptions` if his pilots are fit for use, and else in `troubles`.
+
+    One whom only the data beam made clip is in both.
+    """
 
     receptions: dict[str, Reception] = field(default_factory=dict)
     troubles: dict[str, str] = field(default_factory=dict)
@@ -39,6 +42,7 @@ class Heard:
     aim: np.ndarray | None = None
     captures: dict[str, Capture] = field(default_factory=dict)
     muted_from_outside: bool = False
+    evidence: dict[str, dict[str, Evidence]] = field(default_factory=dict)  # by listener and warden
 
 
 @contextmanager
@@ -51,15 +55,28 @@ def timed(timing_ms: dict[str, float], stage: str) -> Iterator[None]:
 
 
 def exchange(
-    air: Air, plan: Plan, number: int, settings: Settings, array: ArrayModel
+    air: Air,
+    plan: Plan,
+    number: int,
+    settings: Settings,
+    array: ArrayModel,
+    amplifiers: Amplifiers | None = None,
+    secret: bytes = b"",
 ) -> tuple[Cycle, Heard]:
-    """A radio's fault goes into the cycle, as its weights may have been on the air."""
+    """A radio's fault goes into the cycle, as its weights may have been on the air.
+
+    `amplifiers` learns from a probing frame. The `secret` is that of `random_content`.
+    """
     timing_ms: dict[str, float] = {}
     with timed(timing_ms, "build"):
         layout, orders = settings.layout(plan.weights.radar.shape[1]), plan.weights.qam_orders
-        content = plan.content or random_content(layout, orders, settings.run.seed, number)
+        content = plan.content or random_content(layout, orders, settings.run.seed, number, secret)
         frame = assemble(layout, plan.weights, content)
-        cycle, heard = replace(plan, weights=frame.weights).to_cycle(number), Heard()
+        if frame.clipped and plan.state == TRANSMITTING:
+            # Clipping one chain would fill the null at Willie, and a lower level would show.
+            plan = plan.without_data("peak", "the frame would have clipped with data")
+            frame = assemble(layout, plan.weights, content)
+        cycle, heard = plan.to_cycle(number), Heard()
         if cycle.state == TRANSMITTING:
             cycle.data_elements = int(np.count_nonzero(frame.labels)) * layout.slot_samples
     cycle.timing_ms = timing_ms
@@ -71,38 +88,34 @@ def exchange(
     with timed(timing_ms, "receive"):
         listened = listen(heard.captures, frame, settings)
     heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in listened}
+    compression = amplifiers.compression if amplifiers else None
     with timed(timing_ms, "measure"):
         for name, (health, trouble, got, gains) in listened.items():
             cycle.radios[name] = health
+            if trouble:
+                heard.troubles[name] = trouble
             if not got:
-                heard.troubles[name] = str(trouble)
                 continue
             heard.receptions[name] = got
             if name == "array":
                 heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
-                cycle.radar = measure_radar(frame, got, heard.echo) if heard.echo else None
-            else:
-                assert gains
-                _measure_user(name, cycle, frame, got, gains, settings, array)
+                if heard.echo and not trouble:
+                    cycle.radar = measure_radar(frame, got, heard.echo)
+                continue
+            assert gains
+            cycle.beams[name] = gains.levels(got.noise)
+            if trouble or cycle.state != TRANSMITTING:
+                continue
+            if name == "bob":
+                cycle.bob = measure_bob(frame, got, gains)
+                continue
+            seen, repeats = cycle.at(name), settings.averaged(cycle.repeats)
+            seen.wardens, seen.meter, heard.evidence[name] = measure_listener(
+                frame, got, gains, repeats, settings.detector.false_alarm, array, compression
+            )
+        if frame.probes and amplifiers:
+            unclipped = (
+                r for name, r in heard.receptions.items() if not cycle.radios[name].clipped
+            )
+            amplifiers.learn(frame.probes, unclipped)
     return cycle, heard
-
-
-def _measure_user(
-    name: str,
-    cycle: Cycle,
-    frame: Frame,
-    got: Reception,
-    gains: BeamGains,
-    settings: Settings,
-    array: ArrayModel,
-) -> None:
-    cycle.beams[name] = gains.levels(got.noise)
-    if cycle.state != TRANSMITTING:
-        return
-    if name == "bob":
-        cycle.bob = measure_bob(frame, got, gains)
-    else:
-        figures, repeats = cycle.at(name), settings.averaged(cycle.repeats)
-        figures.wardens, figures.meter = measure_listener(
-            frame, got, gains, repeats, settings.detector.false_alarm, array
-        )

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from controller.loop.exchange import timed
+from controller.loop.pacing import Pacer
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.waveform.frame import Frame
 from radio.protocol import Bench, Capture, Testbed
@@ -26,25 +27,36 @@ class Gate:
         bench: Bench,
         sample_rate_hz: float,
         objection: Callable[[bool], Forbidden | None] = lambda carries_data: None,
+        pacer: Pacer | None = None,
     ) -> None:
         self._testbed, self._real_time = testbed, bench.real_time
         self._sample_rate_hz, self._objection = sample_rate_hz, objection
         self._busy = threading.Lock()
-        self._opening = False
+        self._pacer, self._opening = pacer, False
+        self.pauses = False  # whether the transmitter is turned down after each paced frame
 
     def round_trip(self, frame: Frame, cycle: Cycle) -> dict[str, Capture]:
-        with self._busy:
+        def check() -> None:
             if forbidden := self._objection(cycle.state == TRANSMITTING):
                 raise forbidden
+
+        if self._pacer:
+            cycle.late = self._pacer.wait(check)
+        with self._busy:
+            check()
             start_s, layout = time.monotonic(), frame.layout
             try:
                 with timed(cycle.timing_ms, "transmit"):
                     self._testbed.transmit(frame.samples)
                 with timed(cycle.timing_ms, "capture"):
-                    return self._testbed.capture(layout.capture_samples)
+                    captures = self._testbed.capture(layout.capture_samples)
             finally:
                 on_air_s = time.monotonic() - start_s if self._real_time else None
                 cycle.repeats = repeats_in(on_air_s, layout.frame_samples / self._sample_rate_hz)
+            # Here, since any later moment would show how long the message's work took.
+            if self._pacer and self.pauses:
+                self._testbed.pause()
+            return captures
 
     def open(self) -> None:
         """It can take seconds, but leaves the array silent, so no command waits for it."""

@@ -30,7 +30,7 @@ _MIN_CLEAN_SHARE = 0.1
 class Listened(NamedTuple):
     health: RadioHealth
     trouble: str | None = None
-    reception: Reception | None = None  # for Bob and the array, of the frame's `data_symbols`
+    reception: Reception | None = None  # with a trouble too, if only the data beam made it clip
     gains: BeamGains | None = None  # the array has its echo instead
 
 
@@ -51,14 +51,11 @@ def _judged(
         "clipped": capture.clipped,
         "overflow": capture.overflow,
     }
-    if name in ("bob", "array") and isinstance(got, Reception):
-        got.demodulate = got.demodulate.only(frame.data_symbols)
     if name == "bob" and isinstance(got, Reception):
         # Stored recordings were measured so, and must replay alike. It costs his rate 0.01 bit.
         got.dc = got.mean
-    if name != "array" and isinstance(got, Reception):
-        clean = got.payload.clean_symbols
-        got = got if np.count_nonzero(clean) >= _MIN_CLEAN_SHARE * len(clean) else "jammed"
+    if name != "array" and isinstance(got, Reception) and _is_jammed(name, got):
+        got = "jammed"
     if isinstance(got, str):
         return Listened(
             RadioHealth(sync=got, **found), TROUBLES["clipped" if capture.clipped else got]
@@ -77,8 +74,19 @@ def _judged(
         spread_db=decibels(spread(got.gains[0])) if selective else None,
     )
     if health.clipped:
-        radar, comm = gains or BeamGains.of(frame, got)
-        beams = float((np.abs(radar) ** 2 + np.abs(comm) ** 2).mean(axis=1).max())
-        if max(beams, pilots) + got.noise * (1 + got.tone_power) > _SAFE_LEVEL:
+        radar, comm = (np.abs(beam) ** 2 for beam in gains or BeamGains.of(frame, got))
+        noise = got.noise * (1 + got.tone_power)
+        if max(radar.mean(axis=1).max(), pilots) + noise > _SAFE_LEVEL:
             return Listened(health, TROUBLES["clipped"])
+        # The pilots still hold, and the radar beam must not show that data made a receiver clip.
+        if (radar + comm).mean(axis=1).max() + noise > _SAFE_LEVEL:
+            return Listened(health, TROUBLES["clipped"], got, gains)
     return Listened(health, None, got, gains)
+
+
+def _is_jammed(name: str, got: Reception) -> bool:
+    """Bob is judged by his pilots, since what the payload shows him depends on the data."""
+    if name == "bob":
+        return got.hit_share > 1 - _MIN_CLEAN_SHARE
+    clean = got.payload.clean_symbols
+    return bool(np.count_nonzero(clean) < _MIN_CLEAN_SHARE * len(clean))

@@ -1,12 +1,15 @@
 """What the next frame will carry, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controller.beamforming import Bands
 from controller.files.pairs import from_pairs, to_pairs
-from controller.records.cycle import TRANSMITTING, Cycle, DesignFigures
+from controller.records.cycle import PROBING, TRANSMITTING, Cycle, DesignFigures
 from controller.waveform.frame import Content, Weights
+
+_PROBING = "the frame measures the amplifiers' compression"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,20 @@ class Plan:
     reason: str | None = None
     design: DesignFigures | None = None
     content: Content | None = None  # a message's symbols; else the seed's
+    radar_designed: bool = False  # else the radar beam only points at the target, or is off
+    problem: Bands | None = None  # that the weights solve
+
+    def without_data(self, cause: str, reason: str) -> "Plan":
+        """The paper's H0: the same radar beam, at the same level, alone."""
+        weights = replace(self.weights, comm=np.zeros_like(self.weights.comm), qam_orders=None)
+        return replace(
+            self, weights=weights, state="holding", cause=cause, reason=reason, design=None
+        )
+
+    def probing(self, first_chain: int) -> "Plan":
+        """A frame that measures the amplifiers, and so carries no data."""
+        plan = self.without_data(PROBING, _PROBING) if self.state == TRANSMITTING else self
+        return replace(plan, weights=replace(plan.weights, probe=first_chain))
 
     @classmethod
     def off_air(cls, shape: tuple[int, int], state: str, cause: str, reason: str) -> "Plan":
@@ -27,8 +44,9 @@ class Plan:
     def of(cls, cycle: Cycle) -> "Plan":
         radar, comm = (np.atleast_2d(from_pairs(w)) for w in (cycle.w_radar, cycle.w_comm))
         orders = tuple(cycle.qam_orders) if cycle.qam_orders else None
-        weights = Weights(radar, comm, cycle.pilot_power, orders)
-        return cls(weights, cycle.state, cycle.cause, cycle.reason, cycle.design)
+        weights = Weights(radar, comm, cycle.pilot_power, orders, cycle.probe)
+        why = cycle.state, cycle.cause, cycle.reason
+        return cls(weights, *why, cycle.design, radar_designed=bool(cycle.radar_designed))
 
     def to_cycle(self, number: int) -> Cycle:
         """The cycle's record, before anything is measured."""
@@ -43,5 +61,7 @@ class Plan:
             w_radar=radar,
             w_comm=comm,
             pilot_power=weights.pilot_power,
+            probe=weights.probe,
+            radar_designed=self.radar_designed,
             qam_orders=list(weights.qam_orders) if weights.qam_orders else None,
         )

@@ -16,7 +16,7 @@ from controller.loop.plan import Plan
 from controller.records.cycle import DesignFigures
 from controller.records.names import spoken
 from controller.settings.model import Settings
-from controller.waveform.frame import Weights
+from controller.waveform.frame import Weights, headroom_amplitude
 from controller.waveform.symbols import qam_orders_for
 
 
@@ -47,18 +47,21 @@ def sounding_only(
     """
     power, nothing = 10 ** (settings.design.power_dbfs / 10), np.zeros(shape, complex)
     radar = nothing if aim is None else nothing + aim * (power / nothing.size) ** 0.5
-    return Plan(Weights(radar, nothing, power), "holding", cause, reason)
+    return Plan(
+        _within_headroom(Weights(radar, nothing, power), settings), "holding", cause, reason
+    )
 
 
-def plan_next(
-    beliefs: Beliefs, settings: Settings, array: ArrayModel, antennas: int, data_beam: bool
-) -> Plan:
+def _within_headroom(weights: Weights, settings: Settings) -> Weights:
+    layout = settings.layout(weights.radar.shape[1])
+    return weights.scaled(headroom_amplitude(layout, weights))
+
+
+def plan_next(beliefs: Beliefs, settings: Settings, array: ArrayModel, antennas: int) -> Plan:
     aim = beliefs.heard.aim if beliefs.heard else None
     if aim is None:
         aim = fixed_aim(array, settings.radar.target_angle_deg)
     try:
-        if not data_beam:
-            raise _Hold("switched_off", "the data beam is switched off")
         return _design(beliefs, settings, aim)
     except _Hold as hold:
         cause, reason = hold.args
@@ -69,9 +72,12 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
     heard, power = beliefs.heard, 10 ** (settings.design.power_dbfs / 10)
     if heard is None:
         raise _Hold("learning", "sounding the channels")
+    clipping = None
     for name, trouble in heard.troubles.items():
         if name in ("bob", *settings.protected) or (name == "array" and aim is None):
-            raise _Hold("no_estimate", f"at {spoken(name)}, {trouble}")
+            clipping = _Hold("no_estimate", f"at {spoken(name)}, {trouble}")
+            if name not in heard.receptions:
+                raise clipping
     if aim is None:
         raise _Hold("no_estimate", _why_no_aim(settings))
     assert beliefs.bob
@@ -113,7 +119,13 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
         orders = qam_orders_for((signal / (interference + noise_bob)).min(axis=1))
     share = beliefs.subbands**-0.5
     weights = Weights(result.w_radar * share, result.w_comm * share, power, orders)
-    return Plan(weights, design=_figures(result, listeners))
+    plan = Plan(
+        _within_headroom(weights, settings),
+        design=_figures(result, listeners),
+        radar_designed=True,
+        problem=bands,
+    )
+    return plan.without_data(*clipping.args) if clipping else plan
 
 
 def _why_no_aim(settings: Settings) -> str:

@@ -1,5 +1,6 @@
 """A whole run: the loop, with its record, its telemetry and a silent transmitter at the end."""
 
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -9,13 +10,14 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from controller.errors import RunError
+from controller.files.documents import save_secret
 from controller.loop.cargo import Cargo
 from controller.loop.cycles import Loop
 from controller.loop.exchange import timed
 from controller.loop.steering import Steering
 from controller.records.cycle import Cycle
 from controller.records.summary import Summary
-from controller.records.writer import IQ, RunWriter, check_free
+from controller.records.writer import IQ, SECRET, RunWriter, check_free
 from controller.settings.model import Settings
 from controller.shell import pastable
 from controller.telemetry.control import ControlServer
@@ -70,10 +72,15 @@ class Session:
                     testbed, self.bench, settings.radio, self.folder / IQ, settings.listeners
                 )
                 files.callback(testbed.finish)
-            self._loop = Loop(testbed, self.bench, self._steering, self._cargo)
+            # On the air, whoever guessed the seed from the pilots could subtract the radar beam.
+            secret = secrets.token_bytes(32) if self.bench.real_time and not self._cargo else b""
+            self._loop = Loop(testbed, self.bench, self._steering, self._cargo, secret)
             self.summary = Summary(settings, self.bench.antennas)
-            self._writer = RunWriter(self.folder, settings, self.bench)
+            source = "key" if self._cargo else "secret" if secret else "seed"
+            self._writer = RunWriter(self.folder, settings, self.bench, frames_from=source)
             files.push(self._finish_record)
+            if secret:
+                save_secret(secret, self.folder / SECRET)
             self.publisher.start(self._writer.run_id, self._status)
             self.control.start()
             self._stack = stack.pop_all()

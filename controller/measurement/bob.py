@@ -14,9 +14,9 @@ _POINTS_KEPT = 96
 
 
 def measure_bob(frame: Frame, heard: Reception, gains: BeamGains) -> BobFigures | None:
-    """`heard` holds the frame's `data_symbols`. Errors are counted on what interference spared."""
+    """Errors are counted on what interference spared."""
+    heard = heard.only(rows := frame.data_symbols)
     radar_gain, comm_gain, got = gains.radar[0], gains.comm[0], heard.payload
-    rows = frame.data_symbols
     in_h1 = frame.in_h1[rows]
     rates = measure_rates(got, heard.with_tones(), comm_gain * frame.s_comm[rows], in_h1)
     if rates is None:

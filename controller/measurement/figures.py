@@ -39,6 +39,7 @@ class Reading(Record):
     excess_squared: float  # the mean of k² over the band; unbiased, so it may be negative
     excess_squared_error: float = Field(ge=0)
     excess_high: float = Field(ge=0)
+    excess_squared_shift: float = 0.0  # the part of `excess_squared` that compression adds
 
 
 class BobFigures(Record):

@@ -1,16 +1,32 @@
 """Both witnesses on one listener's frame: the trials and the meter, for every warden."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.detection.wardens import WARDENS
 from controller.estimation.array import ArrayModel
+from controller.measurement.amplifiers import Compression
 from controller.measurement.beams import BeamGains
 from controller.measurement.figures import Reading, Trials
+from controller.measurement.gain_shift import (
+    GainShift,
+    distortion_added,
+    measured_step,
+    predicted_shifts,
+)
 from controller.measurement.leak import fit_leak
-from controller.measurement.meter import Unseen, read_meter
+from controller.measurement.meter import Excess, Unseen, read_meter, reading_of
 from controller.measurement.trials import Slots
 from controller.waveform.frame import Frame
 from controller.waveform.receiver import Reception
+
+
+class Evidence(NamedTuple):
+    """What one frame showed one warden, in the two parts that a message's ledger adds up apart."""
+
+    excess: Excess
+    shift: GainShift
 
 
 def measure_listener(
@@ -20,17 +36,33 @@ def measure_listener(
     repeats: int,
     false_alarm: float | None,
     array: ArrayModel,
-) -> tuple[dict[str, Trials], dict[str, Reading]]:
+    compression: Compression | None,
+) -> tuple[dict[str, Trials], dict[str, Reading], dict[str, Evidence]]:
     leak = fit_leak(frame, heard)
     slots = Slots(frame, heard, gains, leak, repeats)
     decided = {name: slots.decide(warden, false_alarm) for name, warden in WARDENS.items()}
     trials = {name: each for name, each in decided.items() if each}
     if not leak:
-        return trials, {}
-    covers = [warden.cover for warden in WARDENS.values()]
+        return trials, {}, {}
+    covers, noises = [warden.cover for warden in WARDENS.values()], leak.floors / repeats
     unseen = _jitter_leak(frame, heard, gains, array)
-    readings = read_meter(leak, covers, frame.layout.slot_samples, repeats, unseen)
-    return trials, dict(zip(WARDENS, readings, strict=True))
+    if compression:
+        distortion = distortion_added(frame.weights, heard.gains, leak.floors, compression)
+        power = unseen.power + distortion
+        unseen = Unseen(power, unseen.share_covered * unseen.power / (power + 1e-300))
+    step = measured_step(frame, leak)
+    shifts = predicted_shifts(frame.layout, frame.weights, heard.gains, noises, covers, leak)
+    evidence = {
+        name: Evidence(excess, GainShift(shift.cross, shift.square, *step))
+        for name, excess, shift in zip(
+            WARDENS, read_meter(leak, covers, repeats, unseen), shifts, strict=True
+        )
+    }
+    readings = {
+        name: reading_of(excess, shift.added(compression), frame.layout.slot_samples)
+        for name, (excess, shift) in evidence.items()
+    }
+    return trials, readings, evidence
 
 
 def _jitter_leak(frame: Frame, heard: Reception, gains: BeamGains, array: ArrayModel) -> Unseen:

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from controller.detection.intervals import Z95
 from controller.detection.theory import detection_error
 from controller.measurement.figures import Reading
+from controller.measurement.gain_shift import Added
 from controller.measurement.leak import Leak
 
 # For what the fit leaves out: the phase that wanders between pilots, and the converters' steps.
@@ -22,9 +23,32 @@ class Unseen(NamedTuple):
     share_covered: float = 0.0  # of that, what arrives along the radar beam
 
 
-def read_meter(
-    leak: Leak, covers: list[float], samples: int, repeats: int, unseen: Unseen
-) -> list[Reading]:
+class Excess(NamedTuple):
+    """The data's own leak in one frame, as q = mean(k²) over the band."""
+
+    squared: float  # unbiased, so it may be negative
+    error: float
+    low: float  # its 95% limits
+    high: float
+    allowance: float  # for what the frame cannot show, on top of `high`. It does not average out.
+
+
+def reading_of(excess: Excess, added: Added, samples: int) -> Reading:
+    """ξ for one decision, of the leak and the shift in the radar's gain together."""
+    squared = excess.squared + added.estimate
+    low, high = max(excess.low + added.low, 0), excess.high + excess.allowance + added.high
+    return Reading(
+        xi=detection_error(math.sqrt(max(squared, 0)), samples),
+        xi_low=detection_error(math.sqrt(high), samples),
+        xi_high=detection_error(math.sqrt(low), samples),
+        excess_squared=squared,
+        excess_squared_error=math.hypot(excess.error, (added.estimate - added.low) / Z95),
+        excess_high=math.sqrt(high),
+        excess_squared_shift=added.estimate,
+    )
+
+
+def read_meter(leak: Leak, covers: list[float], repeats: int, unseen: Unseen) -> list[Excess]:
     """For wardens whom these shares of the radar beam blind, and who average `repeats` frames.
 
     On each subcarrier, at unit noise, k = |b∥|²/(cover·‖a‖² + 1/R) + R·‖b⊥‖², where b∥ is the
@@ -77,17 +101,8 @@ def read_meter(
         allowance = spread * max(0.0, unseen.power - leak.diffuse[0])
         # Only the part of his H0 level that is noise would fall with the floor.
         allowance += estimate * (1 / (1 - noisy / repeats * (1 - 1 / leak.floor_may_hide)) - 1)
-        high += allowance
-        readings.append(
-            Reading(
-                xi=detection_error(estimate, samples),
-                xi_low=detection_error(high, samples),
-                xi_high=detection_error(low, samples),
-                excess_squared=q,
-                excess_squared_error=_deviation(growth, estimate),
-                excess_high=high,
-            )
-        )
+        error = _deviation(growth, estimate)
+        readings.append(Excess(q, error, low**2, high**2, (high + allowance) ** 2 - high**2))
     return readings
 
 

@@ -11,8 +11,8 @@ from controller.waveform.receiver import Reception
 
 
 def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:
-    """`heard` holds the frame's `data_symbols`. With the data beam off, all of them count whole."""
-    rows = frame.data_symbols
+    """On the frame's `data_symbols`. With the data beam off, all of them count whole."""
+    heard = heard.only(rows := frame.data_symbols)
     s_radar = frame.s_radar[rows]
     got, with_tones = heard.combined(echo.combiner), heard.with_tones(echo.combiner)
     path = (echo.alpha * len(echo.combiner) ** 0.5 * echo.h_target.conj()).astype(np.complex64)

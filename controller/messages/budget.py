@@ -1,6 +1,7 @@
 """How much of a message's budget the next frame may use."""
 
 import math
+from typing import NamedTuple
 
 from controller.detection.theory import evidence_allowed
 
@@ -9,6 +10,16 @@ _MOST_AT_ONCE = 0.6
 # Frames to keep in hand: one, and a share of those that the message still needs.
 _SPARE_SHARE = 0.1
 _MEMORY = 0.7
+# Of a frame's even share of k, what the shift in the radar's gain may take at its upper limit.
+_SHIFT_SHARE = 1.0
+
+
+class Allowance(NamedTuple):
+    """The most k that one frame may bring a protected listener."""
+
+    leak: float  # by the data beam itself, at the worst channel in his error set
+    shift: float  # by the amplifiers' compression
+    both: float
 
 
 class Budget:
@@ -18,7 +29,7 @@ class Budget:
         self.total, self._elements = evidence_allowed(epsilon), frame_elements
         self.spent = 0.0
         self.bytes_a_frame = bytes_a_frame  # that arrive, lately
-        self._charged = self._allowed = 0.0
+        self._charged = self._allowed = self._last_charge = 0.0
         self._least = 0.0  # under this k, Bob could decode nothing
 
     @property
@@ -26,18 +37,23 @@ class Budget:
         """The k at which a frame's worst case takes all that it may."""
         return math.sqrt(_MOST_AT_ONCE * max(self.total - self.spent, 0) / self._elements)
 
-    def excess_for(self, bytes_left: int) -> float:
+    def allowance_for(self, bytes_left: int) -> Allowance:
         """Frames mostly leak far less than their worst case, and what they did not use is spent."""
         frames = 1 + (1 + _SPARE_SHARE) * max(bytes_left / self.bytes_a_frame, 1)
         used = min(max(self._charged / self._allowed, 0.01), 1) if self._allowed else 1
-        even = math.sqrt(max(self.total - self.spent, 0) / frames / used / self._elements)
-        return min(max(even, self._least), self.most)
+        even = math.sqrt(max(self.total - self.spent, 0) / frames / self._elements)
+        leak, shift = (max(k, self._least) for k in (even / used**0.5, _SHIFT_SHARE * even))
+        return Allowance(min(leak, self.most), shift, self.most)
 
     def was_too_little(self, excess: float) -> None:
         self._least = 1.3 * excess
 
-    def note_frame(self, excess: float, spent: float, bytes_arrived: int) -> None:
-        self._charged = _MEMORY * self._charged + max(spent - self.spent, 0)
+    def spent_now(self, spent: float) -> None:
+        """After every cycle, since a probe changes what the earlier frames are known to cost."""
+        self._last_charge, self.spent = max(spent - self.spent, 0), spent
+
+    def note_frame(self, excess: float, bytes_arrived: int) -> None:
+        self._charged = _MEMORY * self._charged + self._last_charge
         self._allowed = _MEMORY * self._allowed + self._elements * excess**2
         self.bytes_a_frame = max(_MEMORY * self.bytes_a_frame + (1 - _MEMORY) * bytes_arrived, 1)
-        self.spent, self._least = spent, 0.97 * self._least
+        self._least *= 0.97

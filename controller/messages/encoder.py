@@ -1,5 +1,7 @@
 """A frame's symbols, from the key, a nonce and some blocks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from controller.coding import qam
@@ -12,7 +14,7 @@ from controller.waveform.layout import Layout
 
 
 def encode_frame(
-    layout: Layout, key: Key, nonce: bytes, form: Format | None, blocks: list[bytes]
+    layout: Layout, key: Key, nonce: bytes, form: Format | None, blocks: Sequence[bytes]
 ) -> Content:
     """With no format it carries no data, and is otherwise the same."""
     where = Placement(layout, key.for_frame(nonce))

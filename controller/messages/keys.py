@@ -2,39 +2,16 @@
 
 import hashlib
 import hmac
-import math
-import os
 from pathlib import Path
-
-import numpy as np
 
 from controller.errors import InputError
 from controller.files.arrays import reading
-from controller.waveform.symbols import Source
+from controller.waveform.symbols import Stream
 
 MIN_KEY_BYTES, MAX_KEY_BYTES = 16, 1 << 20
 NONCE_BYTES, CHECK_BYTES = 16, 4
 # Part of the format: with another label, no frame of this version is found.
 FORMAT = b"covertbeam message 1"
-
-
-class Stream(Source):
-    """SHAKE-256 of a secret and a purpose, as the frame's kinds of random symbols."""
-
-    def __init__(self, seed: bytes) -> None:
-        self._seed, self._draws = seed, 0
-
-    def words(self, *shape: int) -> np.ndarray:
-        return self._next(2 * math.prod(shape)).view("<u2").reshape(shape)
-
-    def bits(self, count: int) -> np.ndarray:
-        return np.unpackbits(self._next(-(-count // 8)), count=count)
-
-    def _next(self, count: int) -> np.ndarray:
-        self._draws += 1
-        return np.frombuffer(
-            hashlib.shake_256(self._seed + bytes([self._draws])).digest(count), "u1"
-        )
 
 
 class Key:
@@ -70,9 +47,3 @@ def read_key(path: Path) -> Key:
             f"the key {path} has {size}; a key is any file of {MIN_KEY_BYTES} bytes to 1 MiB"
         )
     return Key(secret)
-
-
-def save_secret(secret: bytes, path: Path) -> None:
-    """Readable by its owner only, from the first moment."""
-    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(secret)

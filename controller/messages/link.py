@@ -1,29 +1,99 @@
-"""What the transmitter expects Bob to get from a plan."""
+"""The data beam of a message's frame, and what the transmitter expects Bob to get from it."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from controller.beamforming.data_beam import best_data_beam
+from controller.beamforming.stack_certificate import certify_stack
 from controller.detection import theory
+from controller.detection.wardens import WARDENS
 from controller.loop.beliefs import Beliefs
 from controller.loop.plan import Plan
+from controller.measurement.gain_shift import GainShift, distortion_added, predicted_shifts
+from controller.messages.budget import Allowance
 from controller.messages.formats import Format, choose_format
 from controller.messages.placement import data_elements
 from controller.settings.model import Settings
+from controller.waveform.frame import most_chain_power
 from controller.waveform.layout import per_subcarrier
 
 # Phase noise and images, as a share of the signal. Bob's receipts correct what this misses.
 _DISTORTION = 2e-4
-_LEAST_EPSILON = 1e-6
 
 
-def with_excess(settings: Settings, excess: float) -> Settings:
-    """The settings under which a design may leak this k, but no more than one decision allows."""
-    terms = settings.covertness
-    excess = min(excess, theory.allowed_excess(terms.criterion, terms.epsilon, terms.samples))
-    epsilon = max(1 - theory.detection_error(excess, terms.samples), _LEAST_EPSILON)
-    terms = terms.model_copy(update={"criterion": "exact", "epsilon": epsilon})
-    return settings.model_copy(update={"covertness": terms})
+def with_data_beam(
+    plan: Plan, beliefs: Beliefs, settings: Settings, allowed: Allowance, known_shift: float = 0.0
+) -> Plan:
+    """The same radar beam at the same level, with the data beam that the budget allows.
+
+    `known_shift` is the k, for each unit of the data's power, that earlier frames plainly showed.
+    """
+    assert plan.problem and plan.design
+    weights, terms = plan.weights, settings.covertness
+    stack = replace(plan.problem, power=weights.pilot_power).stack()
+    if stack is None:
+        return plan.without_data("failed", "the estimates make no valid problem")
+    per_decision = theory.allowed_excess(terms.criterion, terms.epsilon, terms.samples)
+    stack = replace(stack, kappa=min(allowed.leak, per_decision))
+    to_unit = (len(weights.radar) / weights.pilot_power) ** 0.5
+    beams = np.stack([weights.radar, weights.comm], axis=1) * to_unit
+    beams[:, 1] = best_data_beam(stack, beams, may_turn=settings.design.method == "optimal")
+    weights = replace(weights, comm=beams[:, 1] / to_unit)
+
+    # The leak, the shift and each chain's load are all in proportion to the data's power.
+    radar_powers, data_powers = weights.chain_powers
+    headroom = most_chain_power(settings.layout(len(data_powers))) - radar_powers
+    shift = max(
+        known_shift * data_powers.sum(),
+        *(
+            _shift_at(name, replace(plan, weights=weights), beliefs, settings)
+            for name in settings.protected
+        ),
+    )
+    kept = min(
+        1.0,
+        float((headroom.clip(0) / (data_powers + 1e-30)).min()),
+        allowed.shift / (shift + 1e-30),
+        min(allowed.both, per_decision) / (stack.kappa + shift),
+    )
+    beams[:, 1] *= kept**0.5
+    proof = certify_stack(stack, beams)
+    if not proof.covert.all():
+        return plan.without_data("failed", "the data beam failed its certificate")
+    worst = proof.excesses.max(axis=0)
+    figures = {
+        "rate_bits": float(proof.rate_bits.mean()),
+        "mi_bits": float(proof.mi_bits.mean()),
+        "worst_case_xi": theory.detection_error(float(worst.max()), terms.samples),
+        "worst_case_excess": float(worst.max()),
+        "binding": settings.protected[int(worst.argmax())],
+    }
+    weights = replace(weights, comm=beams[:, 1] / to_unit)
+    return replace(plan, weights=weights, design=plan.design.model_copy(update=figures))
+
+
+def expected_shift(name: str, plan: Plan, beliefs: Beliefs, settings: Settings) -> GainShift:
+    """At a protected listener, by his last pilots."""
+    assert beliefs.heard
+    heard, cover = beliefs.heard.receptions[name], WARDENS[settings.covertness.warden].cover
+    layout, repeats = settings.layout(heard.gains.shape[1]), settings.averaged(beliefs.most_repeats)
+    noises = heard.floor.noises / repeats
+    return predicted_shifts(layout, plan.weights, heard.gains, noises, [cover])[0]
+
+
+def _shift_at(name: str, plan: Plan, beliefs: Beliefs, settings: Settings) -> float:
+    """The most k that compression should add there, with its distortion."""
+    compression = beliefs.amplifiers.compression
+    assert beliefs.heard and compression
+    heard, cover = beliefs.heard.receptions[name], WARDENS[settings.covertness.warden].cover
+    noises, blinding = heard.floor.noises, 0.0
+    if len(noises) == 1:
+        radar = (heard.gains[0].T * per_subcarrier(plan.weights.radar)).sum(axis=1)
+        blinding = cover * len(plan.weights.radar) * float(np.mean(np.abs(radar) ** 2) / noises[0])
+    level = blinding + 1 / settings.averaged(beliefs.most_repeats)
+    distortion = distortion_added(plan.weights, heard.gains, noises, compression) / level
+    return expected_shift(name, plan, beliefs, settings).added(compression).high ** 0.5 + distortion
 
 
 def fit_to_bob(
@@ -41,7 +111,7 @@ def fit_to_bob(
     signal, cancelled = np.abs(comm) ** 2, np.abs(radar) ** 2
     # He takes the radar beam out, at the cost of a little of the noise that he fits it in.
     noise = bob.noise + np.minimum(cancelled, 0.04 * bob.noise) + _DISTORTION * (signal + cancelled)
-    sinrs = signal / noise / 10 ** (margin_db / 10) * bob.payload.clean_subcarriers
+    sinrs = signal / noise / 10 ** (margin_db / 10) * bob.clean_subcarriers
     form = choose_format(
         sinrs, data_elements(settings.layout(antennas)), subbands, bob.terms, hit_share
     )

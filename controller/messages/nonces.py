@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.messages.keys import FORMAT, NONCE_BYTES, Stream
+from controller.messages.keys import FORMAT, NONCE_BYTES
 from controller.waveform.layout import HALF, USED, Layout
 from controller.waveform.spectra import bodies_at, energy, in_band, ramps_for, spectra_of, undo
+from controller.waveform.symbols import Stream
 from controller.waveform.sync import Locks, find_by_pilots, find_by_preamble
 from controller.waveform.tones import without_tones
 

@@ -1,106 +1,169 @@
-"""The transmitter's side of a message: the loop's cargo."""
+"""The transmitter's side of a message: what goes into each frame, and what has arrived."""
 
-import secrets
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import NamedTuple
 
 from controller.detection import intervals
 from controller.detection.theory import pooled_xi
+from controller.detection.wardens import WARDENS
+from controller.errors import InputError, RunError
 from controller.loop.beliefs import Beliefs
 from controller.loop.exchange import Heard, timed
 from controller.loop.plan import Plan
-from controller.loop.planner import sounding_only
+from controller.measurement.amplifiers import Compression
 from controller.messages import parcels
 from controller.messages.budget import Budget
-from controller.messages.encoder import encode_frame
-from controller.messages.forecast import Forecast
+from controller.messages.forecast import Forecast, Forecaster
+from controller.messages.formats import Format
 from controller.messages.inbox import Inbox, Receipt
-from controller.messages.keys import CHECK_BYTES, NONCE_BYTES, Key
+from controller.messages.keys import CHECK_BYTES, Key
 from controller.messages.ledger import Ledger
-from controller.messages.link import fit_to_bob, with_excess
+from controller.messages.link import expected_shift, fit_to_bob, with_data_beam
 from controller.messages.placement import data_elements
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.records.message import MessageFigures
 from controller.settings.model import Settings
 
-DELIVERED = "completed"
+DELIVERED, REFUSED = "completed", "the message was refused"
 # The margin rises by this much for a frame of failed blocks, and falls for a whole one. It settles
 # where about one block in twenty fails.
 _RAISE_DB, _LOWER_DB, _MARGINS_DB = 1.0, 0.05, (-0.3, 15.0)
 _STALLED_CYCLES, _STARVED_CYCLES = 500, 20
+# The first error sets are wide, so a message that does not fit them is tried for this many frames.
+_MOST_SOUNDINGS = 60
+# Where the frames keep no period, decoding adds about this many frames' air time to a cycle.
+_DECODING_FRAMES = 2.5
+_WAITING = ("muted", "switched_off")  # causes that are the user's own choice
+
+
+class Load(NamedTuple):
+    plan: Plan
+    form: Format | None = None
+    blocks: Sequence[bytes] = ()
 
 
 class Outbox:
-    """It learns what Bob has from his receipts alone. `save` gets his copy once it is whole."""
+    """It learns what Bob has from his receipts alone. `save` gets his copy once it is whole.
+
+    With `stays_on`, the radar goes on to its last cycle however the message ends.
+    """
 
     def __init__(
         self,
         file: parcels.File,
         key: Key,
         settings: Settings,
-        forecast: Forecast,
         save: Callable[[parcels.File], None],
-        fresh: Callable[[int], bytes] = secrets.token_bytes,
+        stays_on: bool,
     ) -> None:
-        self._file, self._key, self._settings = file, key, settings
-        self._save, self._fresh = save, fresh
+        self._file, self._settings, self._save, self.stays_on = file, settings, save, stays_on
         self._parcel = parcels.wrap(file, key)
         self._gaps = parcels.Gaps(len(self._parcel))
         self._bob = Inbox(key, settings.receiver)
-        self._ledgers = {name: Ledger(name, settings) for name in settings.listener_antennas}
-        self._layout = settings.layout(forecast.antennas)
-        frame_bytes = forecast.bytes_a_frame
-        self._budget = Budget(settings.covertness.epsilon, data_elements(self._layout), frame_bytes)
-        self._excess, self._margin_db, self._hit_share = 0.0, 0.2, forecast.hit_share
-        self._elements = self._stalled = self._starved = 0
-        self._cycle_s, self._last_s = forecast.cycle_s, time.monotonic()
+        self._ledgers = {
+            (name, warden): Ledger(name, warden, settings)
+            for name in settings.listener_antennas
+            for warden in WARDENS
+        }
+        self._budgeted = [ledger for ledger in self._ledgers.values() if ledger.is_budgeted]
+        self._budget: Budget | None = None  # until there is a forecast
+        self._compression: Compression | None = None
+        self._excess, self._margin_db, self._hit_share = 0.0, 0.2, 0.0
+        self._elements = self._stalled = self._starved = self._late = self._bob_frames = 0
+        self._cycle_s, self._last_s, self._paced = 0.0, time.monotonic(), False
+        self._frames_to_try = 1
+        self.forecast: Forecast | None = None
         self.ended: str | None = None
+        # Why there is no forecast so far. Wording it takes time, so that waits for the run's end.
+        self.refusal: Callable[[], Exception] | None = None
 
-    def terms(self, settings: Settings) -> Settings:
-        self._excess = self._budget.excess_for(len(self._gaps))
-        return with_excess(settings, self._excess)
-
-    def load(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> Plan:
-        form, blocks = None, []
-        if plan.state == TRANSMITTING:
+    def load(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> Load:
+        self._compression = beliefs.amplifiers.compression
+        if plan.state != TRANSMITTING:
+            return Load(plan)
+        if self.ended:
+            why = "Bob has the message" if self.ended == DELIVERED else self.ended
+            return Load(plan.without_data("finished", why))
+        if not self._budget:
+            self._try_forecast(plan, beliefs, settings)
+        if not (budget := self._budget):
+            return Load(
+                plan.without_data("learning", "finding whether the message fits its budget")
+            )
+        allowed = budget.allowance_for(len(self._gaps))
+        self._excess, form = allowed.leak, None
+        if allowed.leak > 0:
+            plain_shift = max(ledger.plain_shift for ledger in self._budgeted)
+            plan = with_data_beam(plan, beliefs, settings, allowed, plain_shift)
+            if plan.state != TRANSMITTING:
+                return Load(plan)
             plan, form = fit_to_bob(plan, beliefs, settings, self._margin_db, self._hit_share)
-            assert plan.design and plan.design.worst_case_excess is not None and beliefs.heard
-            # The design may be unable to go as low as it was asked to.
-            affordable = plan.design.worst_case_excess <= 1.01 * self._budget.most
-            if form and affordable:
-                self._starved = 0
-                blocks = parcels.cut(
-                    self._parcel, self._gaps, form.blocks, form.block_bytes - CHECK_BYTES
-                )
-            else:
-                self._starved += not affordable or self._excess >= self._budget.most
-                self._budget.was_too_little(self._excess)
-                reason = "at the power that the budget allows, Bob could decode nothing"
-                shape, aim = plan.weights.comm.shape, beliefs.heard.aim
-                plan, form = sounding_only(settings, shape, "budget", reason, aim), None
-        nonce = self._fresh(NONCE_BYTES)
-        return replace(plan, content=encode_frame(self._layout, self._key, nonce, form, blocks))
+        if not form:
+            self._starved += allowed.leak >= allowed.both
+            budget.was_too_little(allowed.leak)
+            reason = "at the power that the budget allows, Bob could decode nothing"
+            return Load(plan.without_data("budget", reason))
+        self._starved = 0
+        for name, ledger in zip(settings.protected, self._budgeted, strict=True):
+            ledger.expected_shift = expected_shift(name, plan, beliefs, settings)
+        size = form.block_bytes - CHECK_BYTES
+        return Load(plan, form, parcels.cut(self._parcel, self._gaps, form.blocks, size))
 
     def account(self, cycle: Cycle, heard: Heard | None) -> None:
         missing = len(self._gaps)
         if cycle.data_elements and heard and "bob" in heard.captures:
             with timed(cycle.timing_ms, "decode"):
-                self._take(self._bob.hear(heard.captures["bob"].samples, self._layout))
-        if "bob" in cycle.radios and (hit_share := cycle.radios["bob"].hit_share) is not None:
-            self._hit_share += 0.1 * (hit_share - self._hit_share)
-        for ledger in self._ledgers.values():
-            ledger.add(cycle)
-        if cycle.data_elements:
+                layout = self._settings.layout(len(heard.captures["array"].samples))
+                self._take(self._bob.hear(heard.captures["bob"].samples, layout))
+        self._note_pace(cycle)
+        # The work on the message's last frame can still delay the one after it, but no later one.
+        self._late += bool(cycle.late and not (self.ended and self._stalled))
+        for (name, warden), ledger in self._ledgers.items():
+            evidence = heard.evidence.get(name, {}).get(warden) if heard else None
+            ledger.add(cycle, evidence, self._compression)
+        if self._budget:
+            self._budget.spent_now(max(ledger.spent for ledger in self._budgeted))
+        if cycle.data_elements and self._budget:
             self._elements += cycle.data_elements
-            spent = max(self._ledgers[name].spent for name in self._settings.protected)
-            self._budget.note_frame(self._excess, spent, missing - len(self._gaps))
-            self._cycle_s += 0.2 * (time.monotonic() - self._last_s - self._cycle_s)
-        self._last_s = time.monotonic()
-        waiting = cycle.cause in ("muted", "switched_off")
-        self._stalled = 0 if len(self._gaps) < missing else self._stalled + (not waiting)
-        self.ended = self._ending(cycle)
+            self._budget.note_frame(self._excess, missing - len(self._gaps))
+        progressed = len(self._gaps) < missing
+        self._stalled = 0 if progressed else self._stalled + (cycle.cause not in _WAITING)
+        self.ended = self.ended or self._ending(cycle)
         cycle.message = self._figures()
+
+    def _try_forecast(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> None:
+        """Where the frames keep a period, it takes one step a frame, so as not to delay any."""
+        layout = settings.layout(plan.weights.radar.shape[1])
+        frame_s = layout.frame_samples / settings.radio.sample_rate_hz
+        cycle_s = self._cycle_s + _DECODING_FRAMES * frame_s * (not self._paced)
+        forecaster = Forecaster(plan, copy(beliefs), settings, cycle_s, self._hit_share)
+        size = len(self._file.data)
+        overhead = len(self._parcel) - size
+        while True:
+            found = forecaster.tried(self._frames_to_try, len(self._parcel), overhead)
+            if isinstance(found, Forecast):
+                self.forecast, self.refusal, self._cycle_s = found, None, cycle_s
+                epsilon, elements = settings.covertness.epsilon, data_elements(layout)
+                self._budget = Budget(epsilon, elements, found.bytes_a_frame)
+                return
+            self._frames_to_try = max(found, 1)
+            if not found:
+                self.refusal = lambda: InputError(forecaster.refusal(size, overhead))
+            if self._paced or not found:
+                return
+
+    def _note_pace(self, cycle: Cycle) -> None:
+        now_s, self._paced = time.monotonic(), cycle.late is not None
+        if cycle.data_elements or (cycle.radios and not self._budget):
+            weight = 0.2 if self._budget else 0.5
+            self._cycle_s += weight * (now_s - self._last_s - self._cycle_s)
+        self._last_s = now_s
+        if "bob" in cycle.radios and (hit_share := cycle.radios["bob"].hit_share) is not None:
+            self._bob_frames += 1
+            self._hit_share += (hit_share - self._hit_share) / min(self._bob_frames, 10)
 
     def _take(self, receipt: Receipt) -> None:
         for span in receipt.spans:
@@ -118,6 +181,11 @@ class Outbox:
                 return "Bob's copy failed its checksum"
             self._save(file)
             return DELIVERED
+        if not self._budget:
+            if self._stalled < _MOST_SOUNDINGS:
+                return None
+            self.refusal = self.refusal or partial(RunError, f"no data can be sent: {cycle.reason}")
+            return REFUSED
         if self._budget.spent >= self._budget.total or self._starved >= _STARVED_CYCLES:
             return "the budget is spent"
         if self._stalled >= _STALLED_CYCLES:
@@ -127,8 +195,10 @@ class Outbox:
 
     def _figures(self) -> MessageFigures:
         settings, budget, size = self._settings, self._budget, len(self._file.data)
-        pooled = {name: ledger.pooled() for name, ledger in self._ledgers.items()}
-        protected = [pooled[name] for name in settings.protected]
+        pooled = {key: ledger.pooled() for key, ledger in self._ledgers.items()}
+        warden = settings.covertness.warden
+        protected = [pooled[name, warden] for name in settings.protected]
+        costliest = max(self._budgeted, key=lambda ledger: ledger.spent)
         worst = {
             key: min(getattr(p, key) for p in protected) for key in ("xi", "xi_low", "xi_high")
         }
@@ -138,6 +208,11 @@ class Outbox:
             size * (len(self._parcel) - len(self._gaps)) // len(self._parcel),
         )
         verdict = intervals.verdict(worst["xi_low"], worst["xi_high"], settings.covertness.epsilon)
+        if not self._elements or (self._late and verdict == "covert"):
+            verdict = "undecided"
+        seconds_left = None
+        if budget and (delivered or not self.ended):
+            seconds_left = len(self._gaps) / budget.bytes_a_frame * self._cycle_s
         return MessageFigures(
             **worst,
             name=self._file.name,
@@ -146,11 +221,16 @@ class Outbox:
             delivered=delivered,
             elements=self._elements,
             bits_per_element=8 * arrived / self._elements if self._elements else None,
-            budget_spent=budget.spent / budget.total,
-            seconds_left=None
-            if self.ended and not delivered
-            else len(self._gaps) / budget.bytes_a_frame * self._cycle_s,
-            xi_ledger=pooled_xi(budget.spent),
-            verdict=verdict if self._elements else "undecided",
-            listeners={name: pooled[name] for name in settings.listeners},
+            budget_spent=budget.spent / budget.total if budget else 0.0,
+            compression_share=costliest.shift_share,
+            seconds_left=seconds_left,
+            xi_ledger=pooled_xi(costliest.spent),
+            verdict=verdict,
+            listeners={name: pooled[name, warden] for name in settings.listeners},
+            wardens={
+                name: {each: pooled[name, each] for each in WARDENS}
+                for name in settings.listener_antennas
+            },
+            frames_late=self._late,
+            stop_hidden=self.stays_on,
         )

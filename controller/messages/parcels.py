@@ -36,10 +36,6 @@ def wrap(file: File, key: Key) -> bytes:
     return body + key.digest(b"file" + body, _DIGEST_BYTES)
 
 
-def overhead_bytes(name: str) -> int:
-    return _HEAD.size + len(name.encode()) + _DIGEST_BYTES
-
-
 class Gaps:
     """The parts of a parcel that have not arrived, in order."""
 

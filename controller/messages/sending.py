@@ -1,4 +1,4 @@
-"""One send: its checks, its forecast, and the session that carries it."""
+"""The sessions of `send` and `idle`, and their checks."""
 
 import secrets
 from collections.abc import Callable
@@ -6,17 +6,16 @@ from pathlib import Path
 
 from controller.errors import InputError, RunError
 from controller.files.arrays import reading
-from controller.files.documents import replacing
+from controller.files.documents import replacing, save_secret
 from controller.loop.session import Backend, Session
 from controller.loop.steering import Steering
-from controller.messages.forecast import forecast
 from controller.messages.formats import CONTROLS
-from controller.messages.keys import Key, save_secret
-from controller.messages.outbox import Outbox
-from controller.messages.parcels import MAX_FILE_BYTES, File, overhead_bytes, safe_name
+from controller.messages.keyed_radar import KeyedRadar
+from controller.messages.keys import Key
+from controller.messages.outbox import REFUSED, Outbox
+from controller.messages.parcels import MAX_FILE_BYTES, File, safe_name
 from controller.messages.placement import data_elements
 from controller.records.writer import check_free
-from controller.settings.loading import changed
 from controller.settings.model import Settings
 
 RECEIVED, KEY = "received", "message.key"
@@ -37,10 +36,29 @@ def checked_file(name: str, data: bytes, what: str) -> File:
     return File(safe_name(name), data)
 
 
-class Delivery(Session):
-    """Making one checks everything and sounds the channels, but sends no data and writes nothing.
+class KeyedSession(Session):
+    """The idle radar, or with an `outbox` the one that sends. Making one checks the settings."""
 
-    With no `key` it makes one, which entering saves in the folder as `made_key`.
+    def __init__(
+        self,
+        settings: Settings,
+        folder: Path,
+        make_backend: Callable[[Settings], Backend],
+        fresh: Callable[[int], bytes] = secrets.token_bytes,
+        key: Key | None = None,
+        outbox: Outbox | None = None,
+    ) -> None:
+        _check_settings(settings)
+        check_free(folder)
+        self.steering = Steering(settings, _LIVE)
+        radar = KeyedRadar(key or Key(fresh(32)), settings, outbox, fresh)
+        super().__init__(make_backend(settings), self.steering, folder, radar)
+
+
+class Delivery(KeyedSession):
+    """With no `key` it makes one, which entering saves in the folder as `made_key`.
+
+    With `stays_on` it runs all of `run.cycles`. Else it ends with the message, or at that limit.
     """
 
     def __init__(
@@ -51,22 +69,17 @@ class Delivery(Session):
         folder: Path,
         make_backend: Callable[[Settings], Backend],
         fresh: Callable[[int], bytes] = secrets.token_bytes,
+        stays_on: bool = False,
     ) -> None:
         self._secret = b"" if key else fresh(32)
         self.made_key: Path | None = None if key else folder / KEY
         key, self._size = key or Key(self._secret), len(file.data)
         self.copy = folder / RECEIVED / file.name
-        _check_settings(settings)
-        check_free(folder)
+        self.outbox = Outbox(file, key, settings, self._save, stays_on)
+        super().__init__(settings, folder, make_backend, fresh, key, self.outbox)
         for taken in filter(None, (self.copy, self.made_key)):
             if taken.exists():
                 raise InputError(f"{taken} already exists; choose another --out")
-        overhead, endless = overhead_bytes(file.name), changed(settings, {"run.cycles": 0})
-        testbed = make_backend(settings).testbed
-        self.forecast = forecast(testbed, endless, len(file.data) + overhead, overhead)
-        self.steering = Steering(settings, _LIVE)
-        outbox = Outbox(file, key, settings, self.forecast, self._save, fresh)
-        super().__init__(make_backend(settings), self.steering, folder, outbox)
 
     def __enter__(self) -> "Delivery":
         super().__enter__()
@@ -80,9 +93,12 @@ class Delivery(Session):
 
     def check_delivered(self) -> None:
         """Once it has ended: raises if Bob does not have the file, with how much he has."""
+        if self.outbox.ended == REFUSED and self.outbox.refusal:
+            raise self.outbox.refusal()
         message = self.summary.to_dict(self.ended).get("message") or {"bytes_delivered": 0}
         if not message.get("delivered"):
-            why = "run.cycles was reached" if self.ended == "completed" else self.ended
+            reached = "run.cycles was reached" if self.ended == "completed" else self.ended
+            why = self.outbox.ended or reached
             raise RunError(f"{message['bytes_delivered']:,} of {self._size:,} bytes arrived: {why}")
 
     def _save(self, file: File) -> None:
@@ -95,7 +111,8 @@ class Delivery(Session):
 def _check_settings(settings: Settings) -> None:
     if not settings.uses_error_set or settings.covertness.fixed_v == 0:
         raise InputError(
-            "send needs a design with an error set, or no frame's cost is known before it goes: "
+            "a message needs a design with an error set, or no frame's cost is known before it "
+            "goes, and idle runs the same radar: "
             "use design.method=optimal with covertness.robust=true, and not the perfect criterion"
         )
     if data_elements(settings.layout(1)) < 2 * sum(CONTROLS[0]):

@@ -22,6 +22,7 @@ from controller.measurement.figures import (
 from controller.records.message import MessageFigures
 
 TRANSMITTING = "transmitting"
+PROBING, IDLE = "probing", "idle"  # two causes of a frame with no data
 STAGES = ("solve", "build", "transmit", "capture", "receive", "measure", "estimate", "record")
 BACKEND_STAGES = ("transmit", "capture")
 
@@ -103,6 +104,9 @@ class Cycle(Record):
     w_radar: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     w_comm: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     pilot_power: float = 0.0
+    radar_designed: bool | None = None  # whether w_radar is a design's, with data or without
+    probe: int | None = Field(None, ge=0, lt=2**31)  # the first chain of a probing frame
+    late: bool | None = None  # where frames keep a period: whether this one missed its time
     repeats: int | None = Field(None, ge=1)  # how often the frame was on the air
     data_elements: Count | None = None  # on which the data beam was on
     qam_orders: list[int] | None = None

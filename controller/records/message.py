@@ -1,5 +1,7 @@
 """How a message stands, after one cycle."""
 
+from pydantic import Field
+
 from controller.measurement.figures import Count, Record
 
 
@@ -25,3 +27,8 @@ class MessageFigures(Pooled):
     xi_ledger: float  # what the ledger has allowed for
     verdict: str
     listeners: dict[str, Pooled]
+    # By listener, Willie too, and then by warden. Empty in a run from before the idle radar.
+    wardens: dict[str, dict[str, Pooled]] = Field(default_factory=dict)
+    compression_share: float = 0.0  # of `budget_spent`
+    frames_late: Count = 0  # that missed their time while the message was being worked on
+    stop_hidden: bool = False  # whether the number of frames was fixed beforehand

@@ -24,6 +24,7 @@ class Manifest(BaseModel):
     started: str
     seed: int
     replay_of: str | None
+    frames_from: str = "seed"
     versions: dict[str, str | None]
     bench: Bench
 

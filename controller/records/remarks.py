@@ -7,6 +7,8 @@ from controller.formatting import counted
 from controller.records.names import spoken
 from controller.records.wording import listeners_of, with_interval
 
+_COSTLY_COMPRESSION = 0.4  # of a message's budget
+
 
 def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
     """Without `per_decision`, the run carried a message, and made a promise for all of it."""
@@ -19,15 +21,24 @@ def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
 
 
 def message_remarks(summary: dict[str, Any]) -> list[str]:
-    message, limit = summary["message"], 1 - summary["promise"]["epsilon"]
-    lines = [
-        f"Over the whole message, ξ at {name} was {with_interval(pooled, 'xi', 3)}"
-        + (": it is exposed there." if pooled["xi_high"] < limit else ".")
-        for name, pooled in message["listeners"].items()
-    ]
-    if (true_xi := message.get("xi_true")) is not None:
-        lines.append(f"By the simulator's true channels, the whole message's ξ was {true_xi:.3f}.")
-    return [*lines, f"The table is for one decision on {summary['promise']['samples']} samples."]
+    message, lines = summary["message"], []
+    if not message["wardens"]:
+        return [
+            "WARNING: the release that sent this moved its radar beam when the data began, which "
+            "these figures do not count. Send it again before you quote them."
+        ]
+    if not message["stop_hidden"]:
+        lines.append(
+            "The transmitter stopped when the message ended, and that is not hidden: the time on "
+            "the air gives the size away. With --cycles N it stays on for N frames."
+        )
+    if message["budget_spent"] * message["compression_share"] > _COSTLY_COMPRESSION:
+        lines.append(
+            f"The amplifiers' compression, or the doubt about it, made "
+            f"{message['compression_share']:.0%} of what was spent. To drive them less, lower "
+            "design.power_dbfs, and raise radio.array.tx_gain_db by as much."
+        )
+    return lines
 
 
 def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
@@ -89,12 +100,14 @@ def _on_link(segment: dict[str, Any]) -> Iterator[str]:
         yield f"design.subbands = auto chose {chosen} for most cycles."
     if bob["bits"]:
         yield f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} uncoded QAM bits wrong."
+    if (mi_bits := radar["mi_bits_data_off"]) is not None:
+        yield f"With the data beam off, the designed radar beam gave an MI of {mi_bits:.2f} bits."
     if radar["may_be_leakage"]:
         yield (
             "WARNING: the echo may be the array hearing itself, and then the MI and the angle mean "
             "nothing. Run covertbeam calibrate with no target in view."
         )
-    elif radar["mi_bits"] and not (radar["calibrated"] or segment["truth"]):
+    elif radar["mi_bits"] and not (radar["calibrated"] or segment["simulated"]):
         yield "With no calibration, the array's own leakage and clutter count in the MI."
 
 

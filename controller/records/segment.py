@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.beamforming.designs import DESIGNS
 from controller.detection import intervals
+from controller.measurement.figures import BobFigures, RadarFigures
 from controller.records.cycle import STAGES, TRANSMITTING, Cycle, WardenFigures
 from controller.records.names import summary_key
 from controller.records.tallies import Mean, Median
@@ -43,6 +44,8 @@ class Segment:
         if cycle.state == TRANSMITTING:
             self._add_link(cycle)
             return
+        if cycle.radar_designed and cycle.radar:
+            self._add_bits("mi alone", "mi", cycle.radar)
         self._held[cause := cycle.cause or cycle.state] += 1
         reasons, kind = self._reasons[cause], _NUMBER.sub("", reason := cycle.reason or "")
         if kind not in reasons and len(reasons) >= _MAX_REASONS:
@@ -76,8 +79,10 @@ class Segment:
             "wardens": {name: summary_key(name) for name in wardens},
             **{summary_key(name): figures.model_dump() for name, figures in wardens.items()},
             "listeners": {name: self._listener(name, running[name]) for name in settings.listeners},
-            "bob": self._bits("rate") | {key: self.counts[key] for key in ("bits", "bit_errors")},
-            "radar": self._bits("mi")
+            "bob": self._bits("rate", "rate")
+            | {key: self.counts[key] for key in ("bits", "bit_errors")},
+            "radar": self._bits("mi" if self.counts["transmitting"] else "mi alone", "mi")
+            | {"mi_bits_data_off": self._means["mi alone"].value}
             | {key: self._medians[key].value for key in _ANGLES}
             | {"calibrated": settings.radar.calibration is not None}
             | {"may_be_leakage": 2 * self.counts["leaky"] > self.counts["echoes"]},
@@ -87,6 +92,7 @@ class Segment:
                 for name in settings.boards
             },
             "tracker": self._watches["willie"].tracker(),
+            "simulated": settings.radio.backend == "sim",
             "truth": self._truth(),
             "timing": {
                 "compute_ms": self._medians["compute"].value,
@@ -119,11 +125,7 @@ class Segment:
         self._subbands[len(cycle.w_comm) if isinstance(cycle.w_comm[0][0], list) else 1] += 1
         for name, figures in (("rate", cycle.bob), ("mi", cycle.radar)):
             if figures:
-                bits = getattr(figures, f"{name}_bits")
-                interfered = getattr(figures, f"{name}_bits_interfered")
-                self._means[name].add(bits)
-                self._means[f"{name}_interfered"].add(bits if interfered is None else interfered)
-                self._means[f"{name}_predicted"].add(getattr(figures, f"{name}_bits_predicted"))
+                self._add_bits(name, name, figures)
         if cycle.bob:
             self.counts.update(bits=cycle.bob.bits, bit_errors=cycle.bob.bit_errors)
         if cycle.truth:
@@ -132,12 +134,17 @@ class Segment:
             watches = (self._watches[name] for name in self._protected)
             self.counts["truly exposed"] += any(watch.is_truly_exposed(cycle) for watch in watches)
 
-    def _bits(self, name: str) -> dict[str, float | None]:
-        others = {
-            f"{name}_bits_{k}": self._means[f"{name}_{k}"] for k in ("interfered", "predicted")
-        }
-        return self._means[name].with_interval(f"{name}_bits") | {
-            k: m.value for k, m in others.items()
+    def _add_bits(self, tally: str, name: str, figures: BobFigures | RadarFigures) -> None:
+        bits = getattr(figures, f"{name}_bits")
+        interfered = getattr(figures, f"{name}_bits_interfered")
+        self._means[tally].add(bits)
+        self._means[f"{tally}_interfered"].add(bits if interfered is None else interfered)
+        self._means[f"{tally}_predicted"].add(getattr(figures, f"{name}_bits_predicted"))
+
+    def _bits(self, tally: str, name: str) -> dict[str, float | None]:
+        return self._means[tally].with_interval(f"{name}_bits") | {
+            f"{name}_bits_{kind}": self._means[f"{tally}_{kind}"].value
+            for kind in ("interfered", "predicted")
         }
 
     def _promise(self) -> dict[str, Any]:

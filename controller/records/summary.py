@@ -1,5 +1,6 @@
 """A run's summary, made from its cycles alone, so that it can always be made again."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,7 +28,7 @@ class Summary:
         self._closed: list[dict[str, Any]] = []
         self._time_s, self._exposed = 0.0, 0
         self._message: MessageFigures | None = None
-        self._true_evidence: dict[str, float] = {}  # Σ n·k² at each protected listener
+        self._true_evidence: defaultdict[str, Counter[str]] = defaultdict(Counter)  # Σ n·k²
 
     def add(self, cycle: Cycle) -> None:
         """Also notes in the cycle whether it was exposed, and how many have been."""
@@ -75,13 +76,20 @@ class Summary:
         )
 
     def _add_true_evidence(self, cycle: Cycle) -> None:
+        """By listener and warden."""
+        if not (cycle.message and cycle.data_elements):
+            return
         settings = self.segment.settings
-        key = f"{summary_key(settings.covertness.warden)}_excess"
-        for name in settings.protected if cycle.message and cycle.data_elements else ():
-            if (excess := truth_at(cycle, name).get(key)) is not None:
-                added = (cycle.data_elements or 0) * excess**2
-                self._true_evidence[name] = self._true_evidence.get(name, 0) + added
+        for name in settings.listener_antennas:
+            for warden in cycle.message.wardens.get(name) or [settings.covertness.warden]:
+                if (k := truth_at(cycle, name).get(f"{summary_key(warden)}_excess")) is not None:
+                    self._true_evidence[name][warden] += cycle.data_elements * k**2
 
-    def _true_xi(self) -> dict[str, float | None]:
-        most = max(self._true_evidence.values(), default=None)
-        return {"xi_true": None if most is None else pooled_xi(most)}
+    def _true_xi(self) -> dict[str, Any]:
+        settings = self.segment.settings
+        every = {
+            name: {warden: pooled_xi(evidence) for warden, evidence in wardens.items()}
+            for name, wardens in self._true_evidence.items()
+        }
+        judged = [every[n][settings.covertness.warden] for n in settings.protected if n in every]
+        return {"xi_true": min(judged, default=None), "wardens_true": every}

@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from controller.formatting import figure, size_in_bytes
+from controller.detection import intervals
+from controller.formatting import counted, figure, size_in_bytes
+from controller.records.cycle import IDLE
 from controller.records.names import listening_as
 
 Table = tuple[list[str], list[list[str]]]
@@ -10,6 +12,7 @@ Table = tuple[list[str], list[list[str]]]
 _DEAD_ERROR_RATE, _DEAD_BITS = 0.1, 0.5
 # A channel that turns this much across the band fills a null that one beam makes.
 _SELECTIVE_DB = -30.0
+_SEES = {"covert": "no", "exposed": "yes", "undecided": "cannot tell"}
 
 
 class Headline(NamedTuple):
@@ -49,6 +52,9 @@ def worst_listener(segment: dict[str, Any]) -> tuple[str, dict[str, Any]]:
 def headline(segment: dict[str, Any]) -> Headline:
     """The verdict in a word or two, and the sentence behind it."""
     promise, verdict = segment["promise"], segment["verdict"]
+    if IDLE in segment["held"]:
+        frames = counted(segment["cycles"], "cycle")
+        return Headline("undecided", "IDLE", f"The radar ran for {frames}, with no message.")
     if not segment["cycles_transmitting"]:
         held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
         return Headline("undecided", "NO DATA SENT", f"The data beam stayed off: {held['reason']}.")
@@ -61,8 +67,8 @@ def headline(segment: dict[str, Any]) -> Headline:
         f"{promise['samples']} samples; covert means at least {1 - promise['epsilon']:g}, and 1 is "
         "pure guessing.",
     ]
-    if counted := _exposed_cycles(segment, worst):
-        parts.insert(0 if verdict == "exposed" else len(parts), counted)
+    if exposed := _exposed_cycles(segment, worst):
+        parts.insert(0 if verdict == "exposed" else len(parts), exposed)
     sentence = " ".join(parts)
     if not (dead := dead_link(segment)):
         return Headline(verdict, word, sentence)
@@ -91,14 +97,49 @@ def message_headline(summary: dict[str, Any]) -> Headline:
         f"{with_interval(message, 'xi', 3)} by the meter; covert means at least "
         f"{1 - promise['epsilon']:g}. The ledger spent {message['budget_spent']:.0%} of the budget."
     )
-    if verdict == "undecided":
+    if late := message["frames_late"]:
+        sentence += (
+            f" {counted(late, 'frame')} went out late, which a listener who times them may notice; "
+            "free the host of other work."
+        )
+    if message["xi_low"] < 1 - promise["epsilon"] <= message["xi_high"]:
         sentence += (
             " The meter cannot resolve so faint a leak; with the designs' certificates, the ledger "
             f"predicts at least {message['xi_ledger']:.3f}."
         )
+    if seeing := who_sees(message["wardens"], promise["epsilon"]):
+        sentence += f" It does not hide from the {', nor from the '.join(seeing)}."
     word = "UNRESOLVED" if verdict == "undecided" else verdict.upper()
     kind = "undecided" if verdict == "covert" and not message["delivered"] else verdict
     return Headline(kind, f"{first}, {word}", sentence)
+
+
+def who_sees(wardens: dict[str, dict[str, dict[str, float]]], epsilon: float) -> list[str]:
+    """Each warden, at each listener, to whom a whole message is exposed."""
+    return [
+        listening_as(warden, name)
+        for name, each in wardens.items()
+        for warden, pooled in each.items()
+        if intervals.verdict(pooled["xi_low"], pooled["xi_high"], epsilon) == "exposed"
+    ]
+
+
+def message_table(summary: dict[str, Any]) -> Table:
+    """Every warden's ξ for one decision on the whole message."""
+    message, promise = summary["message"], summary["promise"]
+    only_stored = {
+        n: {promise["warden"]: x} for n, x in ({"willie": message} | message["listeners"]).items()
+    }
+    rows = []
+    for name, wardens in (message["wardens"] or only_stored).items():
+        for warden, pooled in wardens.items():
+            verdict = intervals.verdict(pooled["xi_low"], pooled["xi_high"], promise["epsilon"])
+            true_xi = message["wardens_true"].get(name, {}).get(warden)
+            label, xi = listening_as(warden, name), with_interval(pooled, "xi", 3)
+            rows.append([label, xi, _SEES[verdict], figure(true_xi, 3)])
+    headers = ["", "whole message's ξ (95%)", "sees it", "simulator's truth"]
+    width = len(headers) if message["wardens_true"] else -1
+    return headers[:width], [row[:width] for row in rows]
 
 
 def with_interval(figures: dict[str, Any], key: str, digits: int, unit: str = "") -> str:
@@ -107,8 +148,8 @@ def with_interval(figures: dict[str, Any], key: str, digits: int, unit: str = ""
     return figure(figures[key], digits, unit) + spread
 
 
-def figure_table(segment: dict[str, Any]) -> Table:
-    """Headers and rows. Only the simulator has a truth."""
+def figure_table(segment: dict[str, Any], per_decision: bool = True) -> Table:
+    """Headers and rows. Only the simulator has a truth. A message has its ξ in its own table."""
     truth, bob, radar = segment["truth"] or {}, segment["bob"], segment["radar"]
 
     def xi_row(label: str, figures: dict[str, Any], true_xi: float | None) -> list[str]:
@@ -132,13 +173,14 @@ def figure_table(segment: dict[str, Any]) -> Table:
         rows.append(
             xi_row(f"ξ, {name}" + " (witness)" * (not listener["protect"]), listener, true_xi)
         )
+    rows = rows if per_decision else []
     rows += bits_rows("Bob's rate, bits", bob, "rate_bits", "bob_rate_bits")
     rows += bits_rows("Radar MI, bits", radar, "mi_bits", "radar_mi_bits")
     true_angle = figure(truth.get("radar_angle_deg"), 1, "°")
     rows.append(["Target angle", with_interval(radar, "angle_deg", 1, "°"), "", "", true_angle])
     headers = ["", "measured (95%)", "meter", "predicted", "simulator's truth"]
-    width = len(headers) if truth else -1
-    return headers[:width], [row[:width] for row in rows]
+    columns = [0, 1, *[2] * per_decision, 3, *[4] * bool(truth)]
+    return [headers[n] for n in columns], [[row[n] for n in columns] for row in rows]
 
 
 def segments_table(summary: dict[str, Any]) -> tuple[Headline, Table]:

@@ -19,7 +19,7 @@ from radio.protocol import Bench
 from radio.storage import write_all
 
 CONFIG, MANIFEST, CYCLES, SUMMARY = "config.toml", "run.json", "cycles.jsonl", "summary.json"
-CALIBRATION, IQ = "calibration.json", "iq"
+CALIBRATION, IQ, SECRET = "calibration.json", "iq", "frames.key"
 _LIBRARIES = ("covertbeam", "numpy", "scipy", "clarabel", "cvxpy", "scs", "pyadi-iio", "pylibiio")
 _SUMMARY_PERIOD_S = 2.0
 
@@ -31,7 +31,7 @@ def default_folder() -> Path:
 def check_free(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder; choose another --out")
-    for name in (CYCLES, SUMMARY, MANIFEST, CONFIG, CALIBRATION, IQ):
+    for name in (CYCLES, SUMMARY, MANIFEST, CONFIG, CALIBRATION, IQ, SECRET):
         if (folder / name).exists():
             raise InputError(f"{folder} already holds a run ({name}); choose another --out")
 
@@ -48,8 +48,14 @@ def library_versions() -> dict[str, str | None]:
 
 class RunWriter:
     def __init__(
-        self, folder: Path, settings: Settings, bench: Bench, replay_of: str | None = None
+        self,
+        folder: Path,
+        settings: Settings,
+        bench: Bench,
+        replay_of: str | None = None,
+        frames_from: str = "seed",
     ) -> None:
+        """The payload's symbols come from the `seed`, the run's `secret` or a message's `key`."""
         check_free(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -68,6 +74,7 @@ class RunWriter:
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "seed": settings.run.seed,
             "replay_of": replay_of,
+            "frames_from": frames_from,
             "versions": library_versions(),
             "bench": asdict(bench),
         }

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.special import ndtri
 
 from controller.waveform.layout import (
     FFT_SIZE,
@@ -18,10 +19,14 @@ from controller.waveform.layout import (
     Layout,
     per_subcarrier,
 )
-from controller.waveform.symbols import Qam, Source, preamble
+from controller.waveform.symbols import Qam, Source, Stream, preamble
 from radio.protocol import PEAK, peak_of
 
 _MIN_DATA_SYMBOLS = 20
+_CLIP_CHANCE = 0.005  # that a chain at its most power reaches full scale somewhere in a frame
+# A probing frame's payload symbols go in turns of three: one chain alone, silence, the radar beam.
+_PROBE_TURN = 3
+_PROBE_BOOST = 2.0  # over the power budget. The silent symbol makes up for it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,12 @@ class Weights:
     comm: np.ndarray
     pilot_power: float
     qam_orders: tuple[int, ...] | None = None  # one a subband; None sends Gaussian data
+    probe: int | None = None  # in a frame that probes the amplifiers, the first chain in turn
+
+    @property
+    def chain_powers(self) -> np.ndarray:
+        """(2, antennas): the mean power that the radar beam and the data beam put on each chain."""
+        return (np.abs([self.radar, self.comm]) ** 2).sum(axis=1)
 
     def scaled(self, amplitude: float) -> "Weights":
         return replace(
@@ -57,16 +68,30 @@ class Frame:
     labels: np.ndarray  # (slots,): True for H1
     in_h1: np.ndarray
     qam: tuple[Qam, np.ndarray] | None  # the modulation and the levels sent
+    probes: "Probes | None"
+    clipped: bool  # whether a sample reached full scale, and was cut to it
 
     @cached_property
     def data_symbols(self) -> np.ndarray:
         """The payload symbols that count for Bob and the radar: those that reach into an H1 slot.
 
         All count where the data beam is off, or where those are too few to judge interference by.
+        In a probing frame they are those of the radar beam.
         """
+        every = np.arange(len(self.in_h1))
+        if self.probes:
+            return every[_PROBE_TURN - 1 :: _PROBE_TURN]
         rows = np.flatnonzero(self.in_h1.any(axis=1))
-        enough = len(rows) >= _MIN_DATA_SYMBOLS and self.weights.comm.any()
-        return rows if enough else np.arange(len(self.in_h1))
+        return rows if len(rows) >= _MIN_DATA_SYMBOLS and self.weights.comm.any() else every
+
+
+class Probes(NamedTuple):
+    """The payload symbols that drive one chain hard, so that its compression shows."""
+
+    rows: np.ndarray
+    chains: np.ndarray
+    elements: np.ndarray  # (rows, subcarriers), as sent
+    power: float
 
 
 class Content(NamedTuple):
@@ -80,12 +105,17 @@ class Content(NamedTuple):
 
 
 def random_content(
-    layout: Layout, orders: tuple[int, ...] | None, seed: int, number: int
+    layout: Layout, orders: tuple[int, ...] | None, seed: int, number: int, secret: bytes = b""
 ) -> Content:
-    """Known random bits. The order of these draws is part of the recording format."""
+    """Known random bits. The order of these draws is part of the recording format.
+
+    The pilots are open, and come from the seed. With a `secret`, they say nothing of the rest.
+    """
     source = Source(seed, number, 1)
     shape = layout.payload_symbols, USED
     pilots = source.qpsk(layout.pilot_symbols, USED)
+    if secret:
+        source = Stream(secret + number.to_bytes(8))
     labels = source.words(layout.slots) & 1 == 1
     s_radar = source.gaussian(*shape)
     if orders is None:
@@ -104,8 +134,23 @@ def build_frame(layout: Layout, weights: Weights, seed: int, number: int) -> Fra
     return assemble(layout, weights, random_content(layout, weights.qam_orders, seed, number))
 
 
+@lru_cache(maxsize=8)
+def most_chain_power(layout: Layout) -> float:
+    """The mean power at which both rails of a Gaussian signal seldom reach full scale."""
+    deviations = -float(ndtri(_CLIP_CHANCE / (4 * layout.frame_samples)))
+    return 2 * (PEAK / deviations) ** 2
+
+
+def headroom_amplitude(layout: Layout, weights: Weights) -> float:
+    """The factor, at most 1, that keeps every chain within its most power.
+
+    It goes by the weights, not by the samples' peak, which would depend on the data.
+    """
+    loudest = max(weights.chain_powers.sum(axis=0).max(), weights.pilot_power / layout.antennas)
+    return min(1.0, float(most_chain_power(layout) / loudest) ** 0.5)
+
+
 def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
-    """The frame, with all antennas turned down together if any would clip."""
     in_h1 = layout.elements_of(content.labels)
     s_radar, s_comm = content.s_radar, np.where(in_h1, content.s_comm, 0)
     amplitude = np.float32(weights.pilot_power**0.5)
@@ -125,6 +170,9 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     else:
         for antenna, radar, comm in zip(symbols, w_radar * scale, w_comm * scale, strict=True):
             antenna[rows, PREFIX:] = _to_time(radar * s_radar + comm * s_comm)[0]
+    if probes := _probes(layout, weights, s_radar):
+        symbols[:, rows[np.arange(len(rows)) % _PROBE_TURN < _PROBE_TURN - 1]] = 0
+        symbols[probes.chains, rows[probes.rows], PREFIX:] = _to_time(probes.elements * scale)[0]
     sounding = np.zeros((layout.antennas, len(layout.sounding_rows), FFT_SIZE), np.complex64)
     sounding.ravel()[layout.sounding_places] = (
         np.concatenate([preamble() * amplitude, pilots]) * scale
@@ -134,13 +182,20 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     symbols[..., :PREFIX] = symbols[..., -PREFIX:]
     samples = symbols.reshape(layout.antennas, -1)
 
-    if (peak := peak_of(samples)) >= PEAK:
-        # Clipping one antenna would fill the null at Willie.
-        return assemble(layout, weights.scaled(0.99 / peak), content)
-    labels, qam = content.labels, content.qam
-    return Frame(
-        layout, weights, samples, pilots, w_radar, w_comm, s_radar, s_comm, labels, in_h1, qam
-    )
+    if clipped := peak_of(samples) >= PEAK:
+        rails = samples.view(np.float32)
+        np.clip(rails, -PEAK, PEAK, out=rails)
+    payload = w_radar, w_comm, s_radar, s_comm, content.labels, in_h1, content.qam
+    return Frame(layout, weights, samples, pilots, *payload, probes, clipped)
+
+
+def _probes(layout: Layout, weights: Weights, s_radar: np.ndarray) -> Probes | None:
+    if weights.probe is None:
+        return None
+    rows = np.arange(0, layout.payload_symbols, _PROBE_TURN)
+    chains = (weights.probe + np.arange(len(rows))) % layout.antennas
+    power = min(_PROBE_BOOST * weights.pilot_power, most_chain_power(layout))
+    return Probes(rows, chains, s_radar[rows] * np.float32(power**0.5), power)
 
 
 def _to_time(*payloads: np.ndarray) -> np.ndarray:

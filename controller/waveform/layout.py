@@ -85,6 +85,15 @@ class Layout:
         rows = (SUBCARRIERS + turns) % self.antennas * len(turns) + np.arange(len(turns))[:, None]
         return rows * FFT_SIZE + SUBCARRIERS % FFT_SIZE
 
+    @cached_property
+    def load_overlap(self) -> float:
+        """E ρ²/E ρ, for a payload symbol's share ρ of H1 elements. Half the slots are H1."""
+        edges = np.union1d(
+            np.arange(self.slots + 1) * self.slot_samples, np.arange(self.payload_symbols) * USED
+        )
+        shares = np.diff(edges[edges <= self.slots * self.slot_samples]) / USED
+        return float(1 + shares @ shares / shares.sum()) / 2
+
     def elements_of(self, slots: np.ndarray) -> np.ndarray:
         """(payload symbols, subcarriers): True in the chosen slots."""
         chosen = np.zeros((self.payload_symbols, USED), bool)

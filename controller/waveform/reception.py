@@ -1,6 +1,6 @@
 """What one receiver made of one frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -33,6 +33,16 @@ class Reception:
     @cached_property
     def payload(self) -> Payload:
         return self.combined(None)
+
+    @property
+    def clean_subcarriers(self) -> np.ndarray:
+        """False where a tone lies."""
+        clean = self.demodulate.clean_subcarriers
+        return np.ones(self.gains.shape[2], bool) if clean is None else clean
+
+    def only(self, symbols: np.ndarray) -> "Reception":
+        """The same, with these payload symbols alone. The others are then never transformed."""
+        return replace(self, demodulate=self.demodulate.only(symbols))
 
     def combined(self, combiner: np.ndarray | None) -> Payload:
         """The payload of uᴴy. An array needs no more, and that saves all FFTs but one."""

@@ -1,9 +1,10 @@
 """The frame's random content, and square Gray-coded QAM.
 
-Everything comes from PCG64's raw stream, which numpy keeps fixed across versions, so that a
-recording's frames can be made again years later.
+Everything comes from PCG64's raw stream, which numpy keeps fixed across versions, or from
+SHAKE-256, so that a recording's frames can be made again years later.
 """
 
+import hashlib
 import math
 from functools import cache
 
@@ -33,6 +34,25 @@ class Source:
 
     def gaussian(self, *shape: int) -> np.ndarray:
         return _normal_quantiles().take(self.words(*shape, 2)).view(np.complex64)[..., 0]
+
+
+class Stream(Source):
+    """SHAKE-256 of a secret and a purpose, as the frame's kinds of random symbols."""
+
+    def __init__(self, seed: bytes) -> None:
+        self._seed, self._draws = seed, 0
+
+    def words(self, *shape: int) -> np.ndarray:
+        return self._next(2 * math.prod(shape)).view("<u2").reshape(shape)
+
+    def bits(self, count: int) -> np.ndarray:
+        return np.unpackbits(self._next(-(-count // 8)), count=count)
+
+    def _next(self, count: int) -> np.ndarray:
+        self._draws += 1
+        return np.frombuffer(
+            hashlib.shake_256(self._seed + bytes([self._draws])).digest(count), "u1"
+        )
 
 
 @cache

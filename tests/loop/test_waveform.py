@@ -8,7 +8,7 @@ from scipy.special import erfc
 from controller.assembly.simulation import make_air
 from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
-from controller.waveform.frame import Weights, build_frame
+from controller.waveform.frame import Weights, build_frame, headroom_amplitude
 from controller.waveform.layout import SUBCARRIERS, layout_for
 from controller.waveform.receiver import NoFrame, receive
 from tests.runs import settings_with
@@ -109,12 +109,14 @@ def test_the_frame_has_the_power_that_the_weights_say():
     )
 
 
-def test_a_frame_that_would_clip_is_turned_down_whole():
-    beam = np.array([[0.9, 0.1]], complex)
-    frame = build_frame(layout_for(2, 256, 68), Weights(beam, 0 * beam, 0.82), 0, 0)
-    assert abs(frame.samples.view(np.float32)).max() < 1
-    assert frame.weights.radar[0, 0] / frame.weights.radar[0, 1] == pytest.approx(9)
-    assert abs(frame.weights.radar[0, 0]) < 0.5
+def test_a_loud_frame_is_turned_down_whole_by_its_weights_and_then_seldom_clips():
+    beam, layout = np.array([[0.9, 0.1]], complex), layout_for(2, 256, 68)
+    loud = Weights(beam, 0 * beam, 0.82)
+    assert build_frame(layout, loud, 0, 0).clipped
+    assert abs(build_frame(layout, loud, 0, 0).samples.view(np.float32)).max() < 1
+    weights = loud.scaled(headroom_amplitude(layout, loud))
+    assert 0.2 < abs(weights.radar[0, 0]) < 0.3
+    assert sum(build_frame(layout, weights, 0, number).clipped for number in range(60)) <= 2
 
 
 @pytest.mark.parametrize("antennas", [5, 16])

@@ -252,11 +252,6 @@ def test_a_wrong_key_or_a_damaged_recording_gives_no_file(sent, tmp_path, spoil,
         (0, [], "is empty"),
         (9, ["--key", "a"], "has 9 bytes; a key is any file of 16"),
         (9, ["--set=design.method=zf"], "needs a design with an error set"),
-        (
-            10**6,
-            ["--set=covertness.warden=informed"],
-            r"1 MB cannot be hidden.* about [\d.]+ kB would",
-        ),
     ],
 )
 def test_bad_input_is_refused_and_leaves_nothing(tmp_path, monkeypatch, size, arguments, words):
@@ -268,12 +263,14 @@ def test_bad_input_is_refused_and_leaves_nothing(tmp_path, monkeypatch, size, ar
     assert not (tmp_path / "run").exists()
 
 
-def test_the_size_that_is_said_to_fit_does(tmp_path):
-    tight = {"covertness__warden": "informed", "covertness__epsilon": 0.06, "run__seed": 3}
-    with pytest.raises(InputError) as refusal:
-        send(tmp_path, 10**6, **tight)
-    size = round(1000 * float(re.search(r"about ([\d.]+) kB would", str(refusal.value))[1]))
-    assert send(tmp_path, size, **tight)[1]["message"]["delivered"]
+def test_a_refusal_keeps_its_soundings_and_the_size_that_is_said_to_fit_does(tmp_path):
+    tight = {"covertness.warden": "informed", "covertness.epsilon": 0.06, "run.seed": 3}
+    words = r"1 MB cannot be hidden.* about ([\d.]+) kB would"
+    with pytest.raises(InputError, match=words) as refusal:
+        covertbeam.send(bytes(10**6), "sim", tight, out=tmp_path / "refused")
+    assert {line["state"] for line in lines_of(tmp_path / "refused")} == {"holding"}
+    size = round(1000 * float(re.search(words, str(refusal.value))[1]))
+    assert send(tmp_path / "sent", size, **tight)[1]["message"]["delivered"]
 
 
 def test_an_unfinished_send_says_how_much_arrived(tmp_path):

@@ -13,6 +13,10 @@ def command(
     key: Annotated[
         Path | None, typer.Option(help="Any file of 16 bytes or more; else one is made.")
     ] = None,
+    cycles: Annotated[
+        int | None,
+        typer.Option(help="Stay on the air for this many frames, so that the size is hidden too."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="Of the simulator's channels.")] = None,
     out: Annotated[Path | None, typer.Option(help="By default, a new folder in runs/.")] = None,
     assignments: Assignments = None,
@@ -23,24 +27,36 @@ def command(
     from controller.cli import monitor
     from controller.cli.console import pastable, printable
     from controller.cli.running import run_session
+    from controller.cli.showing import say
     from controller.messages.keys import read_key
     from controller.messages.sending import Delivery, read_file
     from controller.records.writer import CONFIG, IQ, default_folder
 
     # A configuration's number of cycles is for plain runs.
-    settings = settings_from(config, ["run.cycles=0", *(assignments or [])], seed=seed)
+    settings = settings_from(
+        config, ["run.cycles=0", *(assignments or [])], cycles=cycles, seed=seed
+    )
     if gui:
         monitor.check_can_watch(settings.telemetry.publish)
     sent = read_file(file)
     folder = out or default_folder()
-    delivery = Delivery(sent, read_key(key) if key else None, settings, folder, make_backend)
-    expected = delivery.forecast
-    notes = [
-        f"Sending {sent.name}, {size_in_bytes(len(sent.data))}. Predicted: about "
-        f"{duration(expected.seconds)}, at {expected.bits_per_element:.2g} bits an element."
-    ]
+    secret, stays_on = read_key(key) if key else None, cycles is not None
+    delivery = Delivery(sent, secret, settings, folder, make_backend, stays_on=stays_on)
+    notes = [f"Sending {sent.name}, {size_in_bytes(len(sent.data))}."]
     notes += [f"Made the key {delivery.made_key}. Leave it out when you share the run."] * (not key)
-    run_session(delivery, delivery.steering, gui, len(sent.data), notes)
+    predicted = False
+
+    def predict_once() -> None:
+        nonlocal predicted
+        if (expected := delivery.outbox.forecast) and not predicted:
+            predicted = True
+            say(
+                f"Predicted: about {duration(expected.seconds)} and {expected.frames:,} frames "
+                f"with data, at {expected.bits_per_element:.2g} bits an element."
+            )
+
+    shown_bytes = 0 if stays_on else len(sent.data)
+    run_session(delivery, delivery.steering, gui, shown_bytes, notes, predict_once)
     delivery.check_delivered()
     print(printable(f"Bob's copy: {delivery.copy}"))
     if settings.record.iq:

@@ -1,0 +1,161 @@
+"""Amplifiers that compress turn the radar down when data is on, whatever the null."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controller.assembly.backends import make_backend
+from controller.assembly.simulation import make_air, truth_of
+from controller.loop.cycles import Loop
+from controller.loop.plan import Plan
+from controller.loop.session import Backend
+from controller.loop.steering import Steering
+from controller.measurement.gain_shift import predicted_shifts
+from controller.records.remarks import message_remarks
+from controller.waveform.frame import Weights, build_frame
+from controller.waveform.layout import layout_for
+from tests.messages.sends import send
+from tests.runs import run_loop, settings_with, simulate
+from tests.support import gaussian
+
+DRIVE = 10**-2.1
+
+
+def compression_for(distortion_dbc):
+    return (10 ** (distortion_dbc / 10) / 2) ** 0.5 / DRIVE
+
+
+def test_the_simulators_truth_matches_its_own_samples():
+    """Willie's power with data over that without, on the same radar symbols and a perfect null."""
+    flaws = {"all": False, "compression": True}
+    settings = settings_with(sim__flaws=flaws, sim__compression_dbc=-40.0, run__seed=1)
+    air, layout = make_air(settings), layout_for(4, 256, 2000)
+    h = air.true_channel("willie", np.zeros(1))[0]
+    comm = gaussian(np.random.default_rng(0), 4)
+    comm -= h * np.vdot(h, comm) / np.vdot(h, h)
+    radar, comm = 0.07 * h / np.linalg.norm(h), 0.16 * comm / np.linalg.norm(comm)
+    weights = Weights(radar[None], comm[None], 0.03)
+    frames = [
+        build_frame(layout, Weights(radar[None], w[None], 0.03), 0, 0) for w in (0 * comm, comm)
+    ]
+    off, on = (
+        np.mean(abs(h.conj() @ np.fft.ifft(air.emit(f.samples))).reshape(-1, 288) ** 2, axis=1)
+        for f in frames
+    )
+    steps = ((on - off) / (off + air.true_noise("willie")))[layout.payload_rows]
+    measured = (192 * np.sum(steps**2) / np.count_nonzero(frames[1].in_h1)) ** 0.5
+    truth = truth_of(air)(Plan(weights).to_cycle(0), settings)
+    assert steps.mean() < 0
+    assert truth["willie_excess"] == pytest.approx(measured, rel=0.1)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 3), st.sampled_from([0.0, 0.25, 1.0]))
+def test_the_quadratic_is_the_divergence_of_two_gaussians(seed, antennas, cover):
+    """d² is twice the Kullback-Leibler divergence, here from determinants and with no expansion."""
+    rng, layout = np.random.default_rng(seed), layout_for(3, 192, 68)
+    g, (radar, comm), c = (
+        30 * gaussian(rng, antennas, 3),
+        0.1 * gaussian(rng, 2, 3),
+        gaussian(rng, 3),
+    )
+    gains, c = np.repeat(g[..., None], 192, axis=2), 1e-3 * c
+    shift = predicted_shifts(
+        layout, Weights(radar[None], comm[None], 0.1), gains, np.ones(antennas), [cover]
+    )[0]
+    before, after = g @ radar, g @ (radar * (1 - 2 * c * abs(comm) ** 2))
+    h0, h1 = (np.eye(antennas) + cover * np.outer(a, a.conj()) for a in (before, after))
+    ratios, moved = np.linalg.eigvals(np.linalg.solve(h0, h1)).real - 1, after - before
+    divergence = np.sum(ratios - np.log1p(ratios))
+    divergence += (1 - cover) * np.vdot(moved, np.linalg.solve(h0, moved)).real
+    z = np.r_[c.real, c.imag, 0]
+    assert z @ shift.square @ z == pytest.approx(2 * divergence, rel=0.02, abs=1e-13)
+
+
+@pytest.mark.parametrize("room", [{}, {"sim__interference": {"wifi_db": 25.0, "wifi_share": 0.2}}])
+def test_the_probes_find_each_chains_compression_within_their_interval(room):
+    misses = []
+    for seed in range(4):
+        settings = settings_with(run__cycles=3, run__seed=seed, sim__compression_dbc=-55.0, **room)
+        testbed = make_backend(settings).testbed
+        list(loop := Loop(testbed, testbed.open(), Steering(settings)))
+        values, variances, _ = loop.beliefs.amplifiers.compression
+        misses += list((values - np.repeat([compression_for(-55), 0], 4)) / variances**0.5)
+        assert variances.max() ** 0.5 < 0.1 * compression_for(-55)
+    assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.4
+
+
+def test_a_plain_run_is_exposed_by_compression_alone():
+    still = {"sim__ageing_db": -200.0, "design__method": "zf", "run__seed": 1}
+    cycles, summary = simulate(14, sim__compression_dbc=-30.0, **still)
+    assert summary["truth"]["willie_xi"] < 0.8
+    assert summary["verdict"] == "exposed"
+    assert all(c.meter["energy"].xi_low < c.truth["willie_xi"] for c in cycles if c.meter)
+    assert simulate(14, **still)[1]["truth"]["willie_xi"] > 0.95
+
+
+@pytest.mark.parametrize(("distortion_dbc", "seed"), [(-50.0, 0), (-40.0, 1)])
+def test_a_message_pays_for_it_and_the_meter_follows_the_truth(tmp_path, distortion_dbc, seed):
+    _, summary = send(tmp_path, 30_000, sim__compression_dbc=distortion_dbc, run__seed=seed)
+    message = summary["message"]
+    assert message["delivered"] and message["xi_true"] >= 0.9
+    assert message["xi_low"] - 0.005 <= message["xi_true"] <= message["xi_high"] + 0.005
+    assert message["xi_true"] < 0.985
+    assert "lower design.power_dbfs" in " ".join(message_remarks(summary))
+
+
+def softly(samples, c):
+    return samples / np.sqrt(1 + 2 * c * abs(samples) ** 2)
+
+
+def cubic(samples, c):
+    return samples * (1 - c * (1 + 0.5j) * abs(samples) ** 2)
+
+
+def by_the_whole_load(samples, c):
+    """Each symbol's gain follows the array's power in it, which no single chain's probe shows."""
+    symbols = samples.reshape(len(samples), -1, 288)
+    load = np.mean(abs(symbols) ** 2, axis=(0, 2), keepdims=True)
+    return (symbols * (1 - 2 * c * load)).reshape(samples.shape)
+
+
+@pytest.mark.parametrize("curve", [softly, cubic, by_the_whole_load])
+def test_another_benchs_amplifiers_give_no_false_covert(tmp_path, curve):
+    """The true ξ is by Monte Carlo: each frame's beams through the curve, with data and not."""
+    c, evidence, airs = compression_for(-38), [], []
+    s_radar, s_comm = gaussian(np.random.default_rng(0), 2, 288 * 200)
+
+    def bench(settings):
+        testbed = make_backend(settings).testbed
+        transmit = testbed.transmit
+        testbed.transmit = lambda samples: transmit(curve(samples, c).astype(np.complex64))
+        airs.append(testbed._air)
+        return Backend(testbed)
+
+    def judge(cycle, steering):
+        if not cycle.data_elements:
+            return
+        weights, h = Plan.of(cycle).weights, airs[0].true_channel("willie", np.zeros(1))[0].conj()
+        radar, comm = np.outer(weights.radar, s_radar), np.outer(weights.comm, s_comm)
+        off, *on = (np.mean(abs(h @ curve(radar + sign * comm, c)) ** 2) for sign in (0, 1, -1))
+        excess = (np.mean(on) - off) / (off + airs[0].true_noise("willie"))
+        evidence.append(cycle.data_elements * layout_for(4, 256, 68).load_overlap * excess**2)
+
+    changes = {"sim__flaws": {"compression": False}, "run__seed": 1, "run__cycles": 30}
+    message = send(tmp_path, 30_000, judge, bench, **changes)[1]["message"]
+    true_xi = math.erfc(math.sqrt(sum(evidence) / 8))
+    assert true_xi < 0.98
+    assert message["xi_low"] <= true_xi + 0.005
+    assert (message["verdict"] == "exposed") == (curve is by_the_whole_load)
+
+
+def test_a_shift_that_no_probe_saw_counts_where_it_is_plain():
+    settings = settings_with(run__cycles=12, run__seed=1)
+    backend, frames = make_backend(settings), iter(range(100))
+    transmit = backend.testbed.transmit
+    backend.testbed.transmit = lambda x: transmit(
+        x if next(frames) < 6 else by_the_whole_load(x, 5)
+    )
+    assert run_loop(settings, backend)[1]["verdict"] == "exposed"
