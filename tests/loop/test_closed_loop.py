@@ -29,7 +29,8 @@ def test_the_default_link_is_covert_and_its_figures_are_true(seed):
 
 @pytest.mark.parametrize("image", [False, True])
 def test_the_truth_follows_from_the_recorded_channels_and_counts_the_image(image):
-    last = simulate(10, sim__flaws__iq_imbalance=image, sim__flaws__filters=False)[0][-1]
+    flaws = {"iq_imbalance": image, "filters": False, "compression": False}
+    last = simulate(10, sim__flaws=flaws)[0][-1]
     radar, comm, h = map(from_pairs, (last.w_radar, last.w_comm, last.truth["h_willie"]))
     excess = abs(np.vdot(h, comm)) ** 2 / (abs(np.vdot(h, radar)) ** 2 + last.truth["noise_willie"])
     linear = theory.detection_error(excess, 256)

@@ -65,7 +65,6 @@ def test_every_start_time_is_found():
 def test_bit_errors_match_the_textbook():
     frame, samples, _ = link(order=4, sim__bob_snr_db=2.0, sim__flaws=False)
     got = receive(samples, frame, 31, True)
-    got.demodulate = got.demodulate.only(frame.data_symbols)
     bob = measure_bob(frame, got, BeamGains.of(frame, got))
     expected = erfc(np.sqrt(10 ** (bob.sinr_db / 10) / 2)) / 2
     assert bob.bit_errors > 100
@@ -81,7 +80,6 @@ def test_symbols_without_data_add_nothing_to_bobs_figures(seed):
     figures = []
     for sent in (frame, whole):
         got = receive(samples, sent, 31, True)
-        got.demodulate = got.demodulate.only(sent.data_symbols)
         figures.append(measure_bob(sent, got, BeamGains.of(sent, got)))
     some, every = figures
     assert (some.bits, some.bit_errors) == (every.bits, every.bit_errors)

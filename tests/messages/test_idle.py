@@ -225,7 +225,7 @@ def test_data_off_keeps_the_designed_radar_beam_and_measures_its_mi():
 
 def test_a_receiver_that_only_the_data_makes_clip_does_not_move_the_radar_beam():
     backend = make_backend(settings := settings_with(run__cycles=12, sim__antennas=12))
-    backend.testbed._air._adc_gain["bob"] *= 4
+    backend.testbed._air._adc_gain["bob"] *= 6
     cycles, _ = run_loop(settings, backend)
     held = [cycle for cycle in cycles[6:] if "clipped" in (cycle.reason or "")]
     assert held and all(cycle.radar_designed for cycle in held)

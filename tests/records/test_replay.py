@@ -92,7 +92,7 @@ def flip_a_byte(data):
         ("iq/bob.sigmf-data", flip_a_byte, "checksum"),
         (
             "iq/tx.sigmf-meta",
-            lambda data: data.replace(b'format_version": 1', b'format_version": 2'),
+            lambda data: data.replace(b'format_version": 2', b'format_version": 3'),
             "newer",
         ),
         (

@@ -8,10 +8,11 @@ import pytest
 from controller import load_run
 from controller.experiments.replay import Replay
 from controller.settings.loading import load_settings
-from tests.runs import run_loop, summary_of
+from tests.runs import lines_of, run_loop, summary_of
 from tests.support import ROOT, covertbeam
 
 V1 = ROOT / "tests" / "samples" / "v1"
+V2 = ROOT / "tests" / "samples" / "v2"
 
 
 def test_a_run_opens_to_its_stored_summary():
@@ -37,3 +38,11 @@ def test_a_sweep_resumes(tmp_path):
     done = covertbeam("sweep", V1 / "sweep.toml", "--out", folder, "--workers", 1)
     assert "resuming with 3 of 6" in done.stdout, done.stderr
     assert len(list(csv.DictReader((folder / "results.csv").read_text().splitlines()))) == 6
+
+
+def test_a_recording_with_probes_and_a_secret_replays(tmp_path):
+    list(Replay(V2 / "run", {}, tmp_path))
+    stored, replayed = lines_of(V2 / "run"), lines_of(tmp_path)
+    assert [line["probe"] for line in stored] == [0, None]
+    assert replayed[1]["meter"]["energy"] == pytest.approx(stored[1]["meter"]["energy"], abs=1e-3)
+    assert replayed[1]["bob"]["bit_errors"] == stored[1]["bob"]["bit_errors"]
