@@ -18,7 +18,7 @@ from controller.settings.loading import changed, load_settings, to_toml
 SEEDS = range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 3))
 CYCLES = 100
 WIFI = {"wifi_db": 30.0, "wifi_share": 0.1}
-ROOMS = {
+SCENARIOS = {
     "Wi-Fi at 30 dB for 10%": (WIFI, 0.9),
     "a tone at 20 dB": ({"tone_db": 20.0}, 0.9),
     "Wi-Fi at 30 dB for 30%": (WIFI | {"wifi_share": 0.3}, 0.6),
@@ -53,10 +53,10 @@ def angle_error_deg(seed: int) -> float:
 
 
 if __name__ == "__main__":
-    for name, (room, least) in ROOMS.items():
+    for name, (scenario, least) in SCENARIOS.items():
         sent, exposed = [], 0
         for seed in SEEDS:
-            with bench(seed, interference=room) as emulation:
+            with bench(seed, interference=scenario) as emulation:
                 summary = run(emulation, {"run.cycles": CYCLES})
             sent.append(summary["cycles_transmitting"])
             exposed += summary["truth"]["cycles_exposed"]

@@ -13,7 +13,7 @@ from scipy.stats import ks_2samp
 from benchmarks.common import ANY_PORT, finish, report, scratch
 from controller.assembly.backends import make_backend
 from controller.assembly.emulation import Emulation
-from controller.messages.parcels import File
+from controller.messages.framing import File
 from controller.messages.sending import Delivery, KeyedSession
 from controller.settings.loading import load_settings
 

@@ -19,8 +19,8 @@ from controller.assembly.backends import make_backend
 from controller.assembly.emulation import Emulation
 from controller.assembly.simulation import truth_of
 from controller.loop.session import Backend
+from controller.messages.framing import File
 from controller.messages.outbox import REFUSED
-from controller.messages.parcels import File
 from controller.messages.sending import Delivery
 from controller.settings.loading import changed, load_settings
 from controller.settings.model import Settings

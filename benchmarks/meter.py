@@ -10,8 +10,8 @@ from controller.records.cycle import Cycle
 
 SEEDS, CYCLES = range(6), 50
 INFORMED = {"covertness.warden": "informed"}
-# Each room, and whether one frame should pin its ξ down to 0.1
-ROOMS: dict[str, tuple[dict[str, Any], bool]] = {
+# Each scenario, and whether one frame should pin its ξ down to 0.1
+SCENARIOS: dict[str, tuple[dict[str, Any], bool]] = {
     "quiet": ({}, True),
     "Wi-Fi at 25 dB for 20%": ({"sim.interference": {"wifi_db": 25.0, "wifi_share": 0.2}}, True),
     "a tone at 20 dB": ({"sim.interference.tone_db": 20.0}, True),
@@ -42,12 +42,10 @@ def readings(changes: dict[str, Any]) -> list[tuple[float, float, float]]:
 def main() -> None:
     # Half the runs trust their last estimate, so that there are exposed cycles to flag.
     runs = [{"run.seed": s, "covertness.robust": robust} for s in SEEDS for robust in (True, False)]
-    print(
-        "| Room | Cycles | Holds the truth | Median width | Widest | Flagged, of those under 0.8 |"
-    )
+    print("| Scenario | Cycles | Holds the truth | Median width | Widest | Flagged, if under 0.8 |")
     with ProcessPoolExecutor() as pool:
-        for name, (room, sharp) in ROOMS.items():
-            found = pool.map(readings, [room | run for run in runs])
+        for name, (scenario, sharp) in SCENARIOS.items():
+            found = pool.map(readings, [scenario | run for run in runs])
             low, truth, high = np.array([row for rows in found for row in rows]).T
             holds, width = (low <= truth) & (truth <= high), high - low
             flagged = high[truth < 0.8] < 0.9

@@ -12,8 +12,8 @@ from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QApplication
 
 from benchmarks.common import finish, report, scratch, started
-from controller.loop.steering import Orders
-from controller.records.reader import RunReader
+from controller.loop.steering import Commanded
+from controller.records.storage.reader import RunReader
 from controller.telemetry.publisher import Publisher
 from gui.window import Window
 
@@ -25,7 +25,7 @@ def flood(folder: Path, endpoint: str, cycles_per_s: float) -> None:
     run = RunReader(folder)
     cycles = list(run.cycles())[10:]
     with closing(Publisher(endpoint)) as publisher:
-        publisher.start("flood", Orders(run.settings).to_status)
+        publisher.start("flood", Commanded(run.settings).to_status)
         start_s = time.monotonic()
         for number in count():
             time.sleep(max(0.0, start_s + number / cycles_per_s - time.monotonic()))

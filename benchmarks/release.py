@@ -40,7 +40,8 @@ from controller.settings.loading import load_settings
 assert pathlib.Path(controller.__file__).resolve().parent.parent == pathlib.Path.cwd().resolve()
 reuse_memory()
 if sys.argv[2:]:
-    from controller.beamforming import Bands, optimal
+    from controller.beamforming import Bands
+    from controller.beamforming.solvers import optimal
     Bands.stack = lambda _: None
     optimal.by_newton = lambda _: (None, float("inf"))
 ports = {f"telemetry.{name}": "tcp://127.0.0.1:*" for name in ("publish", "control")}

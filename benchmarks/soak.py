@@ -19,7 +19,7 @@ import zmq
 
 from benchmarks.common import ANY_PORT, finish, report, scratch, started
 from controller.assembly.emulation import Emulation
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from controller.settings.loading import changed, to_toml
 from controller.settings.model import Settings
 

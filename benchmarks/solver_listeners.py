@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
+from controller.beamforming.certificate.stated import certify
 
 from benchmarks.common import report
 from benchmarks.solver_loop import timed
 from controller import Problem, solve
 from controller.beamforming import BandListener, Bands, Covertness, solve_bands
-from controller.beamforming.certificate import certify
 from tests.beamforming.problems import with_listeners
 from tests.beamforming.references import cvxpy_bound_bits, true_excess, worst_found
 from tests.support import gaussian

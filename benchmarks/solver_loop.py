@@ -11,8 +11,9 @@ import numpy as np
 
 from benchmarks.common import report, simulate
 from controller import Problem, solve
-from controller.beamforming import BandListener, Bands, design_from, optimal, solve_bands
+from controller.beamforming import BandListener, Bands, design_from, solve_bands
 from controller.beamforming.designs import DESIGNS
+from controller.beamforming.solvers import optimal
 
 CYCLES = 40
 # (delay spread in ns, subbands, antennas, the least speed-up, cycles given to the SDP too)

@@ -27,10 +27,10 @@ def delivered_bits(changes: dict[str, Any]) -> tuple[float, int | None]:
 
 
 def main() -> None:
-    rooms = {f"{ns} ns": {"sim.delay_spread_s": ns * 1e-9} for ns in SPREADS_NS}
+    scenarios = {f"{ns} ns": {"sim.delay_spread_s": ns * 1e-9} for ns in SPREADS_NS}
     for folder in sys.argv[1:]:
         trace = {"sim.trace": str(Path(folder, "h_wide.npz").absolute()), "sim.trace_willie": 3}
-        rooms |= {
+        scenarios |= {
             f"h_wide.npz, users {bob} and 3": trace | {"sim.trace_bob": bob} for bob in (0, 2)
         }
     with ProcessPoolExecutor() as pool:
@@ -39,8 +39,10 @@ def main() -> None:
             found = list(pool.map(delivered_bits, [changes | {"run.seed": s} for s in SEEDS]))
             return mean(bits for bits, _ in found), [subbands for _, subbands in found]
 
-        for name, room in rooms.items():
-            found = {choice: over_seeds(room | {"design.subbands": choice}) for choice in CHOICES}
+        for name, scenario in scenarios.items():
+            found = {
+                choice: over_seeds(scenario | {"design.subbands": choice}) for choice in CHOICES
+            }
             cells = " | ".join(f"{bits:.2f}" for bits, _ in found.values())
             print(f"| {name} | {cells} | {found['auto'][1]} |")
             best = max(found[choice][0] for choice in CHOICES[:-1])

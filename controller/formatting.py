@@ -8,7 +8,7 @@ def figure(value: float | None, digits: int = 2, unit: str = "") -> str:
 
 
 def decibels(power_ratio: float) -> float:
-    """Floored at −200 dB, since JSON has no infinity."""
+    """At least −200 dB, since JSON has no infinity."""
     return 10 * math.log10(max(power_ratio, 1e-20))
 
 

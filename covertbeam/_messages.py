@@ -11,7 +11,7 @@ from controller.messages.keys import Key, read_key
 from controller.messages.receiving import receive_file
 from controller.messages.sending import Delivery, KeyedSession, checked_file, read_file
 from controller.records.cycle import Cycle
-from controller.records.tables import Run, load_run
+from controller.records.storage.tables import Run, load_run
 from controller.settings.loading import changed, flattened, load_settings
 from covertbeam._arguments import Folder, PathLike, plain, settings_from
 

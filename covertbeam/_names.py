@@ -13,7 +13,7 @@ from controller.errors import InputError, PluginError, RunError
 from controller.plugins.loading import load_plugins
 from controller.plugins.registry import backend, design, warden
 from controller.records.cycle import Cycle
-from controller.records.tables import Run, load_run
+from controller.records.storage.tables import Run, load_run
 from controller.telemetry.client import Client
 from covertbeam._messages import idle, receive, send
 from covertbeam._plotting import plot

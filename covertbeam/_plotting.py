@@ -9,9 +9,9 @@ import numpy as np
 from controller.beamforming import Problem, Result
 from controller.errors import InputError
 from controller.estimation.array import plane_wave
-from controller.records.curves import PATTERN_FLOOR_DB, Patterns
-from controller.records.reader import RunReader
-from controller.records.tables import Run
+from controller.presentation.curves import PATTERN_LOWEST_DB, Patterns
+from controller.records.storage.reader import RunReader
+from controller.records.storage.tables import Run
 from covertbeam._arguments import PathLike
 from covertbeam._sweeping import SweepResult
 
@@ -56,9 +56,9 @@ def _beams_figure(result: Result, problem: Problem | None, spacing: float) -> "F
     if problem and len(problem.h_target) != antennas:
         raise InputError(f"the result has {antennas} antennas, so it is not this problem's")
     looks = plane_wave(antennas, spacing, np.sin(np.radians(angles_deg))).conj()
-    most, floor = antennas * result.certificate.power_limit, 10 ** (PATTERN_FLOOR_DB / 10)
+    most, lowest = antennas * result.certificate.power_limit, 10 ** (PATTERN_LOWEST_DB / 10)
     radar_db, comm_db = (
-        10 * np.log10(np.maximum(np.abs(looks @ w) ** 2 / most, floor))
+        10 * np.log10(np.maximum(np.abs(looks @ w) ** 2 / most, lowest))
         for w in (result.w_radar, result.w_comm)
     )
     target_deg = angles_deg[np.abs(looks @ problem.h_target).argmax()] if problem else 0.0

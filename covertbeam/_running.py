@@ -2,10 +2,11 @@
 
 import logging
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from inspect import signature
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ParamSpec, Self
 
 from controller.assembly.backends import make_backend
 from controller.assembly.traces import announce_trace
@@ -14,8 +15,10 @@ from controller.errors import InputError
 from controller.loop.session import Session
 from controller.loop.steering import Steering
 from controller.records.cycle import Cycle
-from controller.records.tables import Run, load_run
+from controller.records.storage.tables import Run, load_run
 from covertbeam._arguments import Folder, PathLike, plain, settings_from
+
+P = ParamSpec("P")
 
 
 class Loop:
@@ -122,16 +125,18 @@ class Loop:
         return self._session
 
 
-def run(
-    config: PathLike = "sim",
-    changes: Mapping[str, Any] | None = None,
-    *,
-    cycles: int | None = None,
-    seed: int | None = None,
-    out: PathLike | None = None,
-    telemetry: bool = False,
-    signals: bool = False,
-) -> Run:
+def _taking_the_arguments_of(
+    model: Callable[P, Loop],
+) -> Callable[[Callable[..., Run]], Callable[P, Run]]:
+    def adopt(function: Callable[..., Run]) -> Callable[P, Run]:
+        vars(function)["__signature__"] = signature(model).replace(return_annotation=Run)
+        return function
+
+    return adopt
+
+
+@_taking_the_arguments_of(Loop)
+def run(*arguments: Any, **options: Any) -> Run:
     """Runs the closed loop to its end, and gives what `load_run` would.
 
     `config` is a TOML file or a bundled name, and `changes` are settings by their dotted names.
@@ -139,10 +144,7 @@ def run(
     the configuration's ports, for the monitor and `Client`. With `signals`, Ctrl-C ends the run in
     good order and the result is still returned; without, it raises as usual.
     """
-    loop = Loop(
-        config, changes, cycles=cycles, seed=seed, out=out, telemetry=telemetry, signals=signals
-    )
-    with loop:
+    with Loop(*arguments, **options) as loop:
         for _ in loop:
             pass
     return loop.result()

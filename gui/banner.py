@@ -49,10 +49,10 @@ class Banner(QFrame):
 
     def _fit_detail(self) -> None:
         """The largest size at which no line breaks, or else the smallest."""
-        font, room = QFont(self.detail.font()), self.detail.size()
+        font, space = QFont(self.detail.font()), self.detail.size()
         for size in _DETAIL_SIZES:
             font.setPixelSize(round(size * self._text_px))
             needed = QFontMetrics(font).size(0, self.detail.text())
-            if needed.width() <= room.width() and needed.height() <= room.height():
+            if needed.width() <= space.width() and needed.height() <= space.height():
                 break
         theme.restyle(self.detail, f"font-size: {font.pixelSize()}px")

@@ -93,7 +93,7 @@ class Controls(QWidget):
                 row.addWidget(button)
             form.addRow(self.apply)
             form.addRow(row)
-        column.addWidget(self.answer, 1)  # it takes what room is left, and never makes any
+        column.addWidget(self.answer, 1)  # it takes what space is left, and never makes any
 
     def draw(self) -> None:
         state, status = self._state, self._state.status

@@ -9,7 +9,7 @@ from gui import theme
 from gui.state import State
 
 _RADIOS = {"array": "Array", "bob": "Bob", "willie": "Willie"}
-# Each figure's heading beside a row, and above a column. A column has no room for the ADC's.
+# Each figure's heading beside a row, and above a column. A column has no space for the ADC's.
 _FIGURES = (
     ("level, dBFS", "dBFS"),
     ("SNR, dB", "SNR"),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.records.cycle import Cycle
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from controller.records.summary import Summary, setting_changes
 from controller.telemetry.messages import Status
 from gui.state import CYCLES_KEPT, State

@@ -6,8 +6,9 @@ from collections import defaultdict, deque
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
-from controller.records.curves import EnergyPool, pilots_xi, watchers
+from controller.presentation.curves import EnergyPool, listeners_in
 from controller.records.cycle import Cycle, ListenerFigures, WardenFigures
+from controller.records.statistics.verdict import FrameVerdict, of_frame
 from controller.settings.model import MAX_LISTENERS
 from controller.telemetry.messages import Status
 
@@ -76,7 +77,7 @@ class State:
         # The count also rises for a cycle whose message was lost.
         if cycle.exposed or (before and (cycle.cycles_exposed or 0) > (before.cycles_exposed or 0)):
             self._alarms["exposed"] = alarm
-        elif (lowest := self.lowest(cycle, alarm.terms.warden)) and lowest[0] < alarm.terms.limit:
+        elif (lowest := self.lowest(cycle, alarm.terms)) and lowest[0].in_doubt:
             self._alarms["doubt"] = alarm
 
     def alarm(self, kind: str) -> Alarm | None:
@@ -101,7 +102,7 @@ class State:
 
     def listeners(self, cycle: Cycle | None) -> dict[str, Cycle | ListenerFigures]:
         """Willie first."""
-        return dict(islice(watchers(cycle).items(), 1 + MAX_LISTENERS)) if cycle else {}
+        return dict(islice(listeners_in(cycle).items(), 1 + MAX_LISTENERS)) if cycle else {}
 
     def is_protected(self, listener: str) -> bool:
         return self.setting(f"listeners.{listener}.protect", True)
@@ -116,17 +117,15 @@ class State:
                 ranks[name] = so_far.verdict != "exposed", so_far.verdict == "covert", mean
         return min(ranks, key=ranks.__getitem__, default="willie")
 
-    def lowest(self, cycle: Cycle, warden: str) -> tuple[float, str] | None:
-        """One cycle's lowest ξ at a protected listener, and whose. Pilots stand in for no meter."""
-        found = []
-        for name, seen in self.listeners(cycle).items():
-            if not self.is_protected(name):
-                continue
-            if warden in seen.meter:
-                found.append((seen.meter[warden].xi, name))
-            elif warden in seen.wardens and cycle.data_elements is None:
-                found.append((pilots_xi(seen.wardens[warden]), name))
-        return min(found, default=None)
+    def lowest(self, cycle: Cycle, terms: Terms) -> tuple[FrameVerdict, str] | None:
+        """One cycle's verdict at the protected listener where it is worst, and his name."""
+        protected = filter(self.is_protected, self.listeners(cycle))
+        found = [(frame, name) for name in protected if (frame := of_frame(cycle, name, *terms))]
+        return max(
+            found,
+            key=lambda one: (one[0].exposed, one[0].in_doubt, -(one[0].xi or 0)),
+            default=None,
+        )
 
     def recent(self, count: int) -> list[Cycle]:
         """The newest first, and all under the settings now in force."""

@@ -4,11 +4,11 @@ from statistics import fmean
 from typing import NamedTuple
 
 from controller.formatting import figure
-from controller.records.curves import pilots_xi
+from controller.presentation.wording import dead_link, verdict_word, with_interval
 from controller.records.cycle import IDLE, PROBING, TRANSMITTING, Cycle, WardenFigures
 from controller.records.message import MessageFigures
 from controller.records.names import listening_as, spoken
-from controller.records.wording import dead_link, verdict_word, with_interval
+from controller.records.statistics.verdict import of_run
 from gui.state import CYCLES_KEPT, Alarm, State, Terms
 
 GAP = "  ·  "
@@ -25,8 +25,10 @@ def verdict_of(state: State) -> Verdict:
     cycle, status = state.latest, state.status
     if cycle and not cycle.message and (alarm := state.alarm("exposed")):
         return _exposure(state, cycle, alarm)
-    if not (cycle and status):
+    if not cycle:
         now = Verdict("stale", "WAITING", "No data yet. Start `covertbeam run`.")
+    elif not status:
+        now = Verdict("stale", "WAITING", "The run's settings have not arrived.")
     else:
         now = _of_message(state, cycle, cycle.message) if cycle.message else _of_cycle(state, cycle)
     last = f" Last: {now.title}\n{now.detail}" if cycle else ""
@@ -38,7 +40,7 @@ def verdict_of(state: State) -> Verdict:
         muted = "Muted. " * status.muted
         detail = f"{muted}The {method} design has been at work{so_far}.{last}"
         return Verdict("holding", "SOLVING", detail)
-    if cycle and status and state.is_stale:
+    if cycle and state.is_stale:
         return Verdict("stale", "STALE", f"No data for {state.age_s:.0f} s.{last}")
     return now
 
@@ -53,7 +55,7 @@ def time_left(message: MessageFigures) -> str:
 
 
 def _exposure(state: State, cycle: Cycle, alarm: Alarm) -> Verdict:
-    lowest = state.lowest(alarm.cycle, alarm.terms.warden)
+    lowest = state.lowest(alarm.cycle, alarm.terms)
     if not alarm.cycle.exposed:
         what = f"A cycle just before {alarm.cycle.cycle} was exposed; its message was missed."
     elif lowest:
@@ -91,9 +93,7 @@ def _of_cycle(state: State, cycle: Cycle) -> Verdict:
         return says("exposed", "EXPOSED", f"Exposed under these settings. {now}")
     if trouble := _link_trouble(state, cycle):
         return says("undecided", "NO USABLE LINK", trouble)
-    if (doubt := state.alarm("doubt")) and (
-        lowest := state.lowest(doubt.cycle, doubt.terms.warden)
-    ):
+    if (doubt := state.alarm("doubt")) and (lowest := state.lowest(doubt.cycle, doubt.terms)):
         doubted = _own_xi(doubt.cycle, lowest[1], doubt.terms)
         return says("undecided", "IN DOUBT", f"Cycle {doubt.cycle.cycle}: {doubted}")
     if cycle.data_elements and cycle.exposed is None:
@@ -139,7 +139,7 @@ def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
         if name == "willie" and warden != terms.warden
     ]
     detail = "\n".join([whole, progress, GAP.join(others)]).strip()
-    if message.verdict == "exposed":
+    if of_run(message.verdict, [each.verdict for each in state.cycles]) == "exposed":
         return Verdict("exposed", "EXPOSED", detail)
     if cycle.state != TRANSMITTING and cycle.cause != PROBING and not message.delivered:
         return _held(cycle, progress)
@@ -161,7 +161,7 @@ def _own_xi(cycle: Cycle, listener: str, terms: Terms) -> str:
     if reading := seen.meter.get(terms.warden):
         xi = f"ξ = {with_interval(vars(reading), 'xi', 3)}"
     elif cycle.data_elements is None and (trials := seen.wardens.get(terms.warden)):
-        xi = f"ξ = {pilots_xi(trials):.3f} (predicted: no meter)"
+        xi = f"ξ = {trials.pilots_xi:.3f} (predicted: no meter)"
     else:
         xi = "ξ is not measured"
     return f"{xi} for the {listening_as(terms.warden, listener)}{_promise(terms)}"

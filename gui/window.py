@@ -19,20 +19,20 @@ from PyQt5.QtWidgets import (
 )
 
 from controller.errors import InputError
-from controller.records.columns import write_cycles_csv
+from controller.records.storage.columns import write_cycles_csv
 from gui import theme
 from gui.banner import Banner
-from gui.chart import Chart
+from gui.charts.chart import Chart
+from gui.charts.link import BitsChart, ConstellationChart, PatternChart, PowerChart, TimingChart
+from gui.charts.message import MessageXiChart, ProgressChart
+from gui.charts.willie import EnergyChart, RocChart, XiChart
 from gui.controls import Controls
 from gui.feed import Feed
 from gui.health import HealthTable
-from gui.link_charts import BitsChart, ConstellationChart, PatternChart, PowerChart, TimingChart
-from gui.message_charts import MessageXiChart, ProgressChart
 from gui.playback import Playback
 from gui.state import State
 from gui.verdict import GAP
 from gui.viewing import View, Viewing
-from gui.willie_charts import EnergyChart, RocChart, XiChart
 
 FRAME_MS = 25
 
@@ -169,8 +169,8 @@ class Window(QWidget):
             parts += [f"messages missed {state.missed}", f"malformed {state.dropped}"]
             parts += [f"malformed commands {state.status.commands_dropped}"] if state.status else []
         rest, metrics = GAP + GAP.join(parts), self.footer.fontMetrics()
-        room = self.footer.width() - metrics.horizontalAdvance(rest)
-        return metrics.elidedText(self._source, Qt.TextElideMode.ElideMiddle, room) + rest
+        space = self.footer.width() - metrics.horizontalAdvance(rest)
+        return metrics.elidedText(self._source, Qt.TextElideMode.ElideMiddle, space) + rest
 
     def _ask_and_save(self, kind: str, export: Callable[[Path], None]) -> None:
         suffix = kind.lower()

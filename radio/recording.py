@@ -49,12 +49,8 @@ class RecordingTestbed:
     ) -> None:
         self._inner, self._bench, self._settings, self._folder = inner, bench, settings, folder
         self._listeners, self.silence_now = listeners, getattr(inner, "silence_now", None)
-        self.open, self.pause, self.mute, self.close = (
-            inner.open,
-            inner.pause,
-            inner.mute,
-            inner.close,
-        )
+        self.open, self.close = inner.open, inner.close
+        self.pause, self.mute = inner.pause, inner.mute
         self._files: dict[str, BinaryIO] = {}
         self._written = dict.fromkeys(streams_of(bench), 0)
         self._hashes = {stream: hashlib.sha512() for stream in self._written}

@@ -7,15 +7,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from sim import filters, front_end
-from sim.amplifier import Amplifier
 from sim.channels import USERS, Channels, Fading, Playback, Trace
-from sim.chips import Chips
 from sim.echo import background, line_array
-from sim.front_end import Mixer, Receiver, amplitude, chain_gains
 from sim.interference import Interference
-from sim.listeners import Crowd, Listener
-from sim.noise import PHASE_NOISE_DEG
+from sim.listeners import Listener, ListenerFading
+from sim.rf import filters, front_end
+from sim.rf.amplifier import Amplifier
+from sim.rf.chips import Chips
+from sim.rf.front_end import Mixer, Receiver, amplitude, chain_gains
+from sim.rf.noise import PHASE_NOISE_DEG
 from sim.settings import SimSettings
 
 # Where a beam aimed straight at a receiver lands on its ADC, before fading.
@@ -160,7 +160,7 @@ class Air:
         return self._tx_mixer.image[:, 0]
 
     def true_noise(self, name: str) -> float:
-        """The quiet floor on one resource element, in the units of `true_channel`."""
+        """The quiet noise level on one resource element, in the units of `true_channel`."""
         rounding = front_end.QUANTISATION_POWER * self.scene.settings.flaws.converters
         unbroken = self._others[name].unbroken if name in self._others else 0.0
         return (
@@ -172,9 +172,9 @@ class Air:
         scene, settings = self.scene, self.scene.settings
         if scene.trace:
             return Playback(scene.trace)
-        room = settings.antennas, settings.ageing_db, settings.delay_spread_s
-        others = Fading(crowd, sum(one.antennas for one in scene.listeners) - 1, *room)
-        return Crowd(Fading(pair, len(USERS), *room), others, scene.listeners)
+        fading = settings.antennas, settings.ageing_db, settings.delay_spread_s
+        others = Fading(crowd, sum(one.antennas for one in scene.listeners) - 1, *fading)
+        return ListenerFading(Fading(pair, len(USERS), *fading), others, scene.listeners)
 
     def _make_receiver(self, one: Listener, crystal: float, rng: np.random.Generator) -> Receiver:
         settings, name, is_array = self.scene.settings, one.name, one.name == "array"

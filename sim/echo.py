@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim.channels import complex_normal
-from sim.front_end import amplitude
+from sim.rf.front_end import amplitude
 
 
 def line_array(antennas: int, angle_deg: float) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.noise import white
-from sim.sampling import ramp
+from sim.rf.noise import white
+from sim.rf.sampling import ramp
 from sim.settings import InterferenceSettings
 
 PACKET_S = (0.2e-3, 1.5e-3)

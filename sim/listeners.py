@@ -16,7 +16,7 @@ class Listener:
     distance_wavelengths: float | None = None  # from Willie; None is out of his reach
 
 
-class Crowd:
+class ListenerFading:
     """Fading for Bob, Willie and the other listeners' antennas, one row each.
 
     In a rich room, a channel d wavelengths from Willie's has the correlation J0(2πd) with it

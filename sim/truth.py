@@ -1,6 +1,6 @@
 """What weights really achieve on the simulator's channels. The loop never sees this.
 
-It shares no code with the controller's theory, so that each checks the other.
+It is a twin of the controller's theory on purpose: they share no code, so each checks the other.
 """
 
 from collections.abc import Mapping

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.loop import exchange, planner
 from controller.loop.pacing import Pacer
-from controller.messages import link
+from controller.messages.budget import link
 from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.outbox import Outbox
 from controller.records.cycle import TRANSMITTING
@@ -18,12 +18,12 @@ def radar_beam_jumps(patch):
     """With no data, all the power goes to the target."""
     load = KeyedRadar.load
 
-    def jumping(self, plan, beliefs, settings):
-        plan = load(self, plan, beliefs, settings)
+    def jumping(self, plan, csi, settings):
+        plan = load(self, plan, csi, settings)
         if plan.state == TRANSMITTING or not plan.radar_designed:
             return plan
         shape, why = plan.weights.radar.shape, (plan.cause, plan.reason)
-        aimed = planner.sounding_only(settings, shape, *why, beliefs.heard.aim).weights
+        aimed = planner.sounding_only(settings, shape, *why, csi.heard.aim).weights
         return replace(plan, weights=replace(aimed, probe=plan.weights.probe))
 
     patch.setattr(KeyedRadar, "load", jumping)
@@ -32,8 +32,8 @@ def radar_beam_jumps(patch):
 def only_a_send_has_a_nonce(patch):
     load, numbers = KeyedRadar.load, itertools.count()
 
-    def seeded(self, plan, beliefs, settings):
-        plan = load(self, plan, beliefs, settings)
+    def seeded(self, plan, csi, settings):
+        plan = load(self, plan, csi, settings)
         if self._outbox:
             return plan
         pilots = Source(0, next(numbers), 1).qpsk(*plan.content.pilots.shape)

@@ -12,6 +12,8 @@ from controller.loop.steering import Steering
 from controller.records.summary import Summary
 from controller.settings.loading import changed
 from controller.settings.model import Settings
+from controller.waveform.content import random_content
+from controller.waveform.frame import assemble
 from tests.support import COMMAND
 
 ANY_PORT = {"telemetry.publish": "tcp://127.0.0.1:*", "telemetry.control": "tcp://127.0.0.1:*"}
@@ -89,3 +91,7 @@ def running(folder, *arguments, config="sim", ports=ANY_PORT):
         assert lines[3].startswith("Taking commands"), process.stderr.read()
         process.publish, process.control = (line.split()[-1] for line in lines[2:])
         yield process
+
+
+def build_frame(layout, weights, seed, number):
+    return assemble(layout, weights, random_content(layout, weights.qam_orders, seed, number))

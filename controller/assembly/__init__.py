@@ -1,1 +1,1 @@
-"""From settings to a back end. Only this room reaches the simulator."""
+"""From settings to a back end. Only this package reaches the simulator."""

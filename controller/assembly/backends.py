@@ -10,11 +10,9 @@ from controller.settings.model import Settings
 from radio.protocol import Testbed
 from sim.backend import SimulatedTestbed
 
-_IIO = "radio.iio.testbed:IioTestbed"
+_IIO = "radio.bench.testbed:IioTestbed"
 # Each is a Testbed made from the [radio] settings, and is imported only when chosen.
-RADIOS = {
-    "iio": _IIO,
-}
+RADIOS = {"iio": _IIO}
 PLUGGED: dict[str, Callable[[Settings], Testbed]] = {}  # filled by plug-ins
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controller.beamforming import closed_form, optimal, sdr, zero_forcing
 from controller.beamforming.scaled import Scaled, Solution
+from controller.beamforming.solvers import closed_form, optimal, sdr, zero_forcing
 
 
 @dataclass(frozen=True)

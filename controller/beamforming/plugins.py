@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.beamforming.designs import Design
-from controller.beamforming.problem import Problem
+from controller.beamforming.problem.single import Problem
 from controller.beamforming.scaled import Beams, Infeasible, Scaled, Solution
 from controller.errors import PluginError, brief
 

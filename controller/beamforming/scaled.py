@@ -68,12 +68,19 @@ class ScaledListener(NamedTuple):
         return ScaledListener(self.h[bands], None if self.roots is None else self.roots[bands])
 
 
-class Roles:
-    """One beam is held to a floor, and the other's SINR is the goal."""
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One beam is held to a floor, and the other's SINR is the goal.
+
+    |hᴴw|² is an SNR for each channel, and ‖w_radar‖² + ‖w_comm‖² ≤ 1.
+    """
 
     target: np.ndarray
     bob: np.ndarray
+    kappa: float
+    cover: float
     objective: str
+    floor_sinr: float
 
     @property
     def floor_channel(self) -> np.ndarray:
@@ -89,16 +96,10 @@ class Roles:
 
 
 @dataclass(frozen=True, eq=False)
-class Stack(Roles):
+class Stack(Terms):
     """B scaled problems that differ only in their channels, which are (B, N)."""
 
-    target: np.ndarray
-    bob: np.ndarray
     listeners: tuple[ScaledListener, ...]  # Willie first
-    kappa: float
-    cover: float
-    objective: str
-    floor_sinr: float
 
     @property
     def listening_rows(self) -> list[np.ndarray]:
@@ -110,8 +111,8 @@ class Stack(Roles):
 
 
 @dataclass(frozen=True, eq=False)
-class Scaled(Roles):
-    """|hᴴw|² is an SNR for each channel here, and ‖w_radar‖² + ‖w_comm‖² ≤ 1.
+class Scaled(Terms):
+    """One problem, whose channels are (N,).
 
     Covert means |hᴴw_comm|² ≤ kappa·(cover·|hᴴw_radar|² + 1) for all h = willie + error_root·u
     with ‖u‖ ≤ 1. `error_root` is Hermitian, or a number for a ball.
@@ -120,14 +121,8 @@ class Scaled(Roles):
     Willie first, and `willie` and `error_root` are only those of his first antenna.
     """
 
-    target: np.ndarray
-    bob: np.ndarray
     willie: np.ndarray
     error_root: np.ndarray | float
-    kappa: float
-    cover: float
-    objective: str
-    floor_sinr: float
     listeners: tuple[ScaledListener, ...] = ()
     stated: Any = field(default=None, repr=False)  # the user's Problem, while a design solves it
 
@@ -158,7 +153,7 @@ class Scaled(Roles):
     def stacked(self) -> Stack:
         listeners = tuple(listener.take(None) for listener in self.everyone)
         demands = self.kappa, self.cover, self.objective, self.floor_sinr
-        return Stack(self.target[None], self.bob[None], listeners, *demands)
+        return Stack(self.target[None], self.bob[None], *demands, listeners)
 
     def reduced(self) -> tuple[np.ndarray | None, "Scaled"]:
         """The same problem in the span of all its channels, and that span's basis.

@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
+from controller.captures.formats.source import Source
 from controller.captures.guards import used_bins
 from controller.captures.search import find_pilots, scan
-from controller.captures.source import Source
 from controller.errors import InputError
 from controller.files.catalogue import listed
 from controller.formatting import decibels

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from controller.captures.fitting import Estimate
-from controller.captures.opening import names_its_format, open_samples
-from controller.captures.rates import sample_rate
+from controller.captures.formats.opening import names_its_format, open_samples
+from controller.captures.formats.rates import sample_rate
+from controller.captures.formats.source import Reading, Source
 from controller.captures.readings import best_reading
 from controller.captures.saving import save_problems, save_trace
 from controller.captures.search import NotFound
 from controller.captures.soundings import all_gains, remark_on_spacing
-from controller.captures.source import Reading, Source
 from controller.errors import InputError
 from controller.files.documents import check_new_file
 from controller.files.remarks import Remarks, counted, hertz

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from controller.captures.fitting import Estimate, estimate, image_of
+from controller.captures.formats.source import MAX_CHANNELS, Reading, Source
 from controller.captures.search import NotFound
-from controller.captures.source import MAX_CHANNELS, Reading, Source
 from controller.errors import InputError
 from controller.files.remarks import counted
 

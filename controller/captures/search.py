@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from controller.captures.source import Source
+from controller.captures.formats.source import Source
 from controller.errors import InputError
 
 _BLOCK_VALUES = 1 << 19

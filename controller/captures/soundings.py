@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.captures.fitting import Estimate, Fitter
-from controller.captures.source import Source
+from controller.captures.formats.source import Source
 from controller.errors import InputError
 from controller.files.remarks import Remarks, counted
 from controller.files.traces.loading import MAX_TRACE_BYTES

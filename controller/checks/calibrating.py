@@ -9,13 +9,13 @@ import numpy as np
 from controller.errors import RunError
 from controller.estimation.array import ArrayModel, plane_wave
 from controller.estimation.echo import find_echo, looks_like_a_target
-from controller.loop.exchange import Heard
+from controller.loop.exchange import FrameOutcome
 from controller.records.cycle import Cycle
 
 FRAMES = 8
 _MIN_REPEATABILITY = 0.98
 _FIRST = "measure the background first (calibrate with no target and no --angle)"
-Soundings = list[tuple[Cycle, Heard]]
+Soundings = list[tuple[Cycle, FrameOutcome]]
 
 
 def measure_background(soundings: Soundings, antennas: int) -> np.ndarray:
@@ -69,7 +69,7 @@ def measure_phases(
     return np.exp(1j * (phases - phases[0])), followed
 
 
-def _usable(soundings: Soundings) -> list[Heard]:
+def _usable(soundings: Soundings) -> list[FrameOutcome]:
     usable = [heard for _, heard in soundings if "array" in heard.receptions]
     if len(usable) <= len(soundings) / 2:
         trouble = next(

@@ -8,14 +8,14 @@ import numpy as np
 
 from controller.checks.calibrating import Soundings
 from controller.formatting import decibels
-from controller.loop.listening import TROUBLES
+from controller.loop.capture_checks import TROUBLES
+from controller.receiver.reception import Reception
 from controller.settings.model import Settings
-from controller.waveform.receiver import Reception
-from radio.iio.addresses import key_of
+from radio.addresses import key_of
 from radio.iio.models import rx_gain_range_db
 
 FRAMES = 3
-# Noise-like signals peak about 12 dB above their mean, and fading needs room as well.
+# Noise-like signals peak about 12 dB above their mean, and fading needs a margin as well.
 _AIMED_LEVEL_DBFS = -20.0
 _PEAK_DB = 12.0
 _MIN_SNR_DB = 10.0

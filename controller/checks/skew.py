@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.checks.calibrating import Soundings
 from controller.checks.diagnosis import Finding, heard_antennas
-from controller.waveform.smoothing import best_delay
+from controller.receiver.smoothing import best_delay
 
 # Indoor paths differ by tens of nanoseconds, and a sample lasts hundreds.
 _SKEWED_SAMPLES = 0.5

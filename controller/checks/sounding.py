@@ -1,7 +1,7 @@
 """A few frames of pilots."""
 
 from controller.estimation.array import ArrayModel
-from controller.loop.exchange import Heard, exchange
+from controller.loop.exchange import FrameOutcome, exchange
 from controller.loop.gate import Gate
 from controller.loop.planner import sounding_only
 from controller.records.cycle import Cycle
@@ -13,7 +13,7 @@ from radio.protocol import Bench, Testbed
 
 def sound(
     testbed: Testbed, bench: Bench, settings: Settings, frames: int
-) -> list[tuple[Cycle, Heard]]:
+) -> list[tuple[Cycle, FrameOutcome]]:
     settings = changed(settings, {"radar.target_angle_deg": None})
     plan = sounding_only(settings, (1, bench.antennas), "learning", "sounding the channels")
     unknown = ArrayModel(bench.antennas, settings.radar.spacing_wavelengths)

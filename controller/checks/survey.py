@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from controller.checks.room import Occupancy
+from controller.checks.occupancy import Occupancy
 from controller.errors import InputError
 from radio.iio.models import CARRIER_RANGE_HZ
 from radio.settings import RadioSettings
@@ -39,13 +39,13 @@ def carriers_in(band_hz: tuple[float, float] | None, radio: RadioSettings) -> li
 
 
 def excess_db(heard: Sequence[Mapping[str, Occupancy]]) -> np.ndarray:
-    """(carriers,): the mean power over a receiver's lowest floor in the band, at the worst one.
+    """(carriers,): the mean power over a receiver's lowest noise in the band, at the worst one.
 
     Unlike the share of time, this also shows a signal that never pauses.
     """
-    floors = np.array([[one.floor for one in row.values()] for row in heard])
+    noises = np.array([[one.noise for one in row.values()] for row in heard])
     powers = np.array([[one.power for one in row.values()] for row in heard])
-    return 10 * np.log10((powers / floors.min(axis=0)).max(axis=1))
+    return 10 * np.log10((powers / noises.min(axis=0)).max(axis=1))
 
 
 def quietest(carriers_hz: Sequence[float], excesses_db: np.ndarray, present_hz: float) -> float:

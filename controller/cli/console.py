@@ -4,10 +4,6 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from controller.shell import pastable
-
-__all__ = ["make_console", "pastable", "print_table", "printable"]
-
 
 def make_console(stderr: bool = False) -> Any:
     from rich.console import Console

@@ -48,7 +48,7 @@ def check_can_watch(publish: str) -> None:
 
 
 @contextmanager
-def watching(endpoint: str, keys: str | None, stop: Callable[[str], None]) -> Iterator[None]:
+def opened(endpoint: str, keys: str | None, stop: Callable[[str], None]) -> Iterator[None]:
     """Closing this window stops the run. When the run ends first, the window stays to be read."""
     endpoint = endpoint.replace("//0.0.0.0:", "//127.0.0.1:")
     has_client_keys = keys and Path(keys, "client").is_dir()

@@ -14,6 +14,10 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated."),
 ]
+Cycles = Annotated[int | None, typer.Option(help="0 runs until stopped.")]
+Seed = Annotated[int | None, typer.Option(help="One seed gives one set of simulated channels.")]
+Out = Annotated[Path | None, typer.Option(help="By default, a new folder in runs/.")]
+Gui = Annotated[bool, typer.Option("--gui", help="Open the monitor too.")]
 Keys = Annotated[Path | None, typer.Option(help="The client folder from `covertbeam keys`.")]
 Draws = Annotated[int | None, typer.Option(min=1, help="At each point; by default as specified.")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="By default, every core.")]

@@ -13,22 +13,21 @@ _LOG_PERIOD_S = 5.0
 @contextmanager
 def progress(total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[int, str], None]]:
     """Gives a function of (how many are done, a remark)."""
-    from rich.progress import (
-        BarColumn,
-        MofNCompleteColumn,
-        Progress,
-        TextColumn,
-        TimeRemainingColumn,
-    )
+    from rich import progress as bars
     from rich.table import Column
 
     if sys.stderr.isatty():
-        remark = TextColumn(
+        remark = bars.TextColumn(
             "{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)
         )
-        columns = BarColumn(12), MofNCompleteColumn(), TimeRemainingColumn(compact=True), remark
+        columns = (
+            bars.BarColumn(12),
+            bars.MofNCompleteColumn(),
+            bars.TimeRemainingColumn(compact=True),
+            remark,
+        )
         console = make_console(stderr=True)
-        with Progress(
+        with bars.Progress(
             *columns, console=console, transient=True, expand=True, refresh_per_second=5
         ) as bar:
             task = bar.add_task("", total=total, completed=done)

@@ -7,13 +7,13 @@ from functools import partial
 
 from controller.assembly.traces import announce_trace
 from controller.cli import monitor
-from controller.cli.console import pastable
 from controller.cli.progress import progress
 from controller.cli.showing import print_summary, progress_remark, say
 from controller.cli.signals import stopping_on_signals
 from controller.loop.session import Session
 from controller.loop.steering import Steering
 from controller.settings.model import Settings
+from controller.shell import pastable
 from radio.recording import bytes_per_frame
 
 
@@ -27,6 +27,8 @@ def run_session(
 ) -> None:
     """A run that a fault ends has its summary too, before the fault is raised."""
     settings = steering.in_force.settings
+    if gui:
+        monitor.check_can_watch(settings.telemetry.publish)
     total, unit = (message_bytes, "byte") if message_bytes else (settings.run.cycles, "cycle")
     try:
         with stopping_on_signals(steering.stop_from_signal), ExitStack() as window, session:
@@ -35,7 +37,7 @@ def run_session(
                 say(note)
             if gui:
                 endpoint, keys = session.publisher.endpoint, settings.telemetry.keys
-                window.enter_context(monitor.watching(endpoint, keys, steering.stop))
+                window.enter_context(monitor.opened(endpoint, keys, steering.stop))
             with progress(total or None, unit) as show:
                 for cycle in session:
                     after_cycle()

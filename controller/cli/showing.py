@@ -6,9 +6,9 @@ from typing import Any
 
 from controller.cli.console import print_table, printable
 from controller.formatting import duration, figure
-from controller.records import wording
+from controller.presentation import wording
+from controller.presentation.remarks import message_remarks, remarks
 from controller.records.cycle import PROBING, TRANSMITTING, Cycle
-from controller.records.remarks import message_remarks, remarks
 
 
 def progress_remark(cycle: Cycle, warden: str) -> str:

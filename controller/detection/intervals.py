@@ -1,7 +1,6 @@
-"""95% intervals for counted errors, and the verdict that rests on them."""
+"""95% intervals for counted errors and for means."""
 
 import math
-from collections.abc import Iterable
 
 from scipy.special import bdtrc, stdtrit
 
@@ -31,16 +30,3 @@ def student_half_width(deviation: float, count: int) -> float:
 def beyond_chance(count: int, cycles: int, allowed_share: float) -> bool:
     """Whether so many would come up in under 2.5% of runs that kept to the allowed share."""
     return count > allowed_share * cycles and bool(bdtrc(count - 1, cycles, allowed_share) < 0.025)
-
-
-def worst(verdicts: Iterable[str]) -> str:
-    return max(verdicts, key=("covert", "undecided", "exposed").index)
-
-
-def verdict(xi_low: float | None, xi_high: float | None, epsilon: float) -> str:
-    """covert or exposed once the whole interval lies on one side of 1 − ε, else undecided."""
-    if xi_low is not None and xi_low >= 1 - epsilon:
-        return "covert"
-    if xi_high is not None and xi_high < 1 - epsilon:
-        return "exposed"
-    return "undecided"

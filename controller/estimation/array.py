@@ -34,7 +34,7 @@ class ArrayModel:
         """(antennas, chips): 1 where the antenna is that chip's."""
         return np.eye(self.chips)[np.arange(self.antennas) * self.chips // self.antennas]
 
-    def steering(self, sines: np.ndarray | float, chip_phase: complex = 1) -> np.ndarray:
+    def steering_vector(self, sines: np.ndarray | float, chip_phase: complex = 1) -> np.ndarray:
         """(..., antennas): h_T for a target at these sines of the angle."""
         assert self.phases is not None
         phases = self.phases * (self.on_chip @ np.array([1, chip_phase])[: self.chips])

@@ -9,8 +9,8 @@ import numpy as np
 from controller.estimation.angle import Angle, angle_of
 from controller.estimation.array import ArrayModel
 from controller.estimation.background import Background, find_background
+from controller.receiver.reception import Reception
 from controller.waveform.layout import USED
-from controller.waveform.receiver import Reception
 
 # The strongest path must stand this far above what estimation noise alone would give.
 _HEARD = 3.0
@@ -45,7 +45,7 @@ def fixed_aim(array: ArrayModel, angle_deg: float | None) -> np.ndarray | None:
     """h_T from an angle alone. With two chips it takes their phase too."""
     if angle_deg is None or array.chips > 1:
         return None
-    return array.steering(math.sin(math.radians(angle_deg)))
+    return array.steering_vector(math.sin(math.radians(angle_deg)))
 
 
 def find_echo(heard: Reception, array: ArrayModel, aim_deg: float | None = None) -> Sighting:
@@ -72,7 +72,7 @@ def find_echo(heard: Reception, array: ArrayModel, aim_deg: float | None = None)
         chip_phase = _chip_phase(array, background, angle)
         if chip_phase is None:
             return Sighting(None, None)
-        h_target = array.steering(math.sin(math.radians(aim_deg)), chip_phase)
+        h_target = array.steering_vector(math.sin(math.radians(aim_deg)), chip_phase)
         returned = matrix @ h_target / antennas**0.5
         strength = float(np.linalg.norm(returned))
         combiner = returned / max(strength, 1e-300)

@@ -20,11 +20,11 @@ from controller.loop.exchange import exchange
 from controller.loop.gate import repeats_in
 from controller.loop.plan import Plan
 from controller.measurement.amplifiers import Amplifiers
-from controller.records.calibration import load_array_model
 from controller.records.cycle import BACKEND_STAGES, Cycle
-from controller.records.reader import RunReader
+from controller.records.storage.calibration import load_array_model
+from controller.records.storage.reader import RunReader
+from controller.records.storage.writer import CALIBRATION, IQ, SECRET, RunWriter, check_free
 from controller.records.summary import Summary, setting_changes
-from controller.records.writer import CALIBRATION, IQ, SECRET, RunWriter, check_free
 from controller.settings.loading import changed, flattened
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,11 @@ def read_header(path: Path) -> dict[str, Any]:
     with reading(path), path.open("rb") as file:
         head = file.read(_HEADER_BYTES).decode("utf-8", "replace")
     opening = '{"global": '
-    try:
-        header = (
-            json.JSONDecoder().raw_decode(head, len(opening))[0]
-            if head.startswith(opening)
-            else None
-        )
-    except ValueError:
-        header = None
-    return header if isinstance(header, dict) else global_of(read_json(path), path)
+    with suppress(ValueError):
+        header = json.JSONDecoder().raw_decode(head, len(opening))[0]
+        if head.startswith(opening) and isinstance(header, dict):
+            return header
+    return global_of(read_json(path), path)
 
 
 def check_sha512(path: Path, expected: Any) -> None:

@@ -7,16 +7,16 @@ from itertools import count
 
 from controller.beamforming.designs import DESIGNS, antenna_shortage
 from controller.errors import InputError, RunError
-from controller.loop.beliefs import Beliefs
-from controller.loop.cargo import Cargo
-from controller.loop.exchange import Heard, exchange, timed
+from controller.loop.channel_state import ChannelState
+from controller.loop.exchange import FrameOutcome, exchange, timed
+from controller.loop.frame_source import FrameSource
 from controller.loop.gate import Forbidden, Gate
 from controller.loop.pacing import Pacer
 from controller.loop.plan import Plan
 from controller.loop.planner import plan_next
-from controller.loop.steering import MUTED, Orders, Steering
-from controller.records.calibration import load_array_model
+from controller.loop.steering import MUTED, Commanded, Steering
 from controller.records.cycle import TRANSMITTING, Cycle
+from controller.records.storage.calibration import load_array_model
 from controller.settings.model import Settings
 from controller.waveform.layout import MAX_ANTENNAS
 from radio.errors import MutedFromOutside, RadioFault, RadioSetupError
@@ -60,23 +60,23 @@ class Loop:
         testbed: Testbed,
         bench: Bench,
         steering: Steering,
-        cargo: Cargo | None = None,
+        source: FrameSource | None = None,
         secret: bytes = b"",
     ) -> None:
         check_antennas(bench.antennas)
         settings = steering.in_force.settings
         check_listeners(settings, bench)
-        self._bench, self._steering, self._cargo = bench, steering, cargo
+        self._bench, self._steering, self._source = bench, steering, source
         self._secret, self._frames = secret, 0
         # The simulator has no clock: its frames follow one another.
         self._pacer = (
-            Pacer(cargo.allowance_s(bench.antennas)) if cargo and bench.real_time else None
+            Pacer(source.allowance_s(bench.antennas)) if source and bench.real_time else None
         )
         self._last_timing_ms: dict[str, float] = {}
         rate_hz = settings.radio.sample_rate_hz
         self._gate = Gate(testbed, bench, rate_hz, steering.objection, self._pacer)
         self._array = load_array_model(settings, bench)
-        self.beliefs = Beliefs(settings, self._array)
+        self.csi = ChannelState(settings, self._array)
         self._mutes = 0
         self._fault: str | None = None
         self._fault_recorded = self._muted_from_outside = False
@@ -91,25 +91,25 @@ class Loop:
             for number in range(limit) if limit else count():
                 if self._fault_recorded:
                     self._reconnect()
-                if self._steering.stop_reason or (self._cargo and self._cargo.ended):
+                if self._steering.stop_reason or (self._source and self._source.ended):
                     return
-                orders, changes = self._steering.take()
-                cycle, heard = self._next(number, orders)
-                if self._cargo:
-                    self._cargo.account(cycle, heard)
-                cycle.changes, cycle.segment = changes, orders.segment
+                commanded, changes = self._steering.take()
+                cycle, heard = self._next(number, commanded)
+                if self._source:
+                    self._source.account(cycle, heard)
+                cycle.changes, cycle.segment = changes, commanded.segment
                 cycle.time_s = round(time.monotonic() - start_s, 4)
                 yield cycle
         finally:
             self._steering.shut_gate = None
 
-    def _next(self, number: int, orders: Orders) -> tuple[Cycle, Heard | None]:
-        if orders.mutes != self._mutes:
-            self._mutes = orders.mutes
-            self.beliefs.forget()
+    def _next(self, number: int, commanded: Commanded) -> tuple[Cycle, FrameOutcome | None]:
+        if commanded.mutes != self._mutes:
+            self._mutes = commanded.mutes
+            self.csi.forget()
         try:
-            if not (self._fault or orders.muted):
-                return self._cycle(number, orders)
+            if not (self._fault or commanded.muted):
+                return self._cycle(number, commanded)
             return self._stay_silent(number), None
         except Forbidden as forbidden:
             return Plan.off_air(self._shape, *forbidden.args).to_cycle(number), None
@@ -117,8 +117,8 @@ class Loop:
             self._lose_radio(str(fault), isinstance(fault, MutedFromOutside))
             return self._stay_silent(number), None
 
-    def _cycle(self, number: int, orders: Orders) -> tuple[Cycle, Heard]:
-        settings, cargo = orders.settings, self._cargo
+    def _cycle(self, number: int, commanded: Commanded) -> tuple[Cycle, FrameOutcome]:
+        settings, source = commanded.settings, self._source
         timing_ms: dict[str, float] = {}
         slow = DESIGNS[settings.design.method].slow
         if slow:
@@ -132,11 +132,11 @@ class Loop:
         if pacer := self._pacer:
             pacer.note_work(self._last_timing_ms | timing_ms, plan.radar_designed)
             self._gate.pauses = slow or (pacer.period_s or pacer.allowance_s) > _LONG_WAIT_S
-        plan = self._held_if_need_be(plan, orders)
-        if cargo:
+        plan = self._held_if_need_be(plan, commanded)
+        if source:
             with timed(timing_ms, "encode"):
-                plan = cargo.load(plan, self.beliefs, settings)
-        amplifiers = self.beliefs.amplifiers
+                plan = source.load(plan, self.csi, settings)
+        amplifiers = self.csi.amplifiers
         cycle, heard = exchange(
             self._gate, plan, number, settings, self._array, amplifiers, self._secret
         )
@@ -146,27 +146,27 @@ class Loop:
             return cycle, heard
         self._heard_at_s, self._give_up_at_s = time.monotonic(), None
         with timed(timing_ms, "estimate"):
-            self.beliefs.learn(heard, cycle)
+            self.csi.learn(heard, cycle)
         cycle.timing_ms |= timing_ms
         self._last_timing_ms = cycle.timing_ms
         return cycle, heard
 
     def _design(self, settings: Settings) -> Plan:
         rest = self._array, self._bench.antennas
-        if self._cargo:
-            plan = plan_next(self.beliefs, self._cargo.terms(settings), *rest)
+        if self._source:
+            plan = plan_next(self.csi, self._source.terms(settings), *rest)
             # A floor for Bob that no long message could meet may still suit a short one.
             if plan.cause != "infeasible" or settings.design.objective == "rate":
                 return plan
-        return plan_next(self.beliefs, settings, *rest)
+        return plan_next(self.csi, settings, *rest)
 
-    def _held_if_need_be(self, plan: Plan, orders: Orders) -> Plan:
+    def _held_if_need_be(self, plan: Plan, commanded: Commanded) -> Plan:
         """None of these reasons moves the radar beam."""
-        amplifiers = self.beliefs.amplifiers
-        stale = plan.radar_designed and self._estimates_are_stale(orders.settings.design.method)
-        if not orders.data_beam:
+        amplifiers = self.csi.amplifiers
+        stale = plan.radar_designed and self._estimates_are_stale(commanded.settings.design.method)
+        if not commanded.data_beam:
             plan = plan.without_data("switched_off", "the data beam is switched off")
-        if self._cargo:
+        if self._source:
             probe_due = (
                 self._frames < _FIRST_PROBES or self._frames % _PROBE_EVERY == _PROBE_EVERY - 1
             )
@@ -182,7 +182,7 @@ class Loop:
 
     @property
     def _shape(self) -> tuple[int, int]:
-        return self.beliefs.subbands, self._bench.antennas
+        return self.csi.subbands, self._bench.antennas
 
     def _estimates_are_stale(self, method: str) -> bool:
         age_s = time.monotonic() - self._heard_at_s
@@ -191,7 +191,7 @@ class Loop:
         return self._bench.real_time and age_s > max(_MIN_STALE_S, _STALE_PERIODS * usual_s)
 
     def _stay_silent(self, number: int) -> Cycle:
-        self.beliefs.forget()
+        self.csi.forget()
         if self._pacer:
             self._pacer.restart()
         if self._fault:

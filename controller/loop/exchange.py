@@ -10,27 +10,28 @@ import numpy as np
 
 from controller.estimation.array import ArrayModel
 from controller.estimation.echo import Echo, find_echo
-from controller.loop.listening import TROUBLES, listen
+from controller.loop.capture_checks import TROUBLES, check_captures
 from controller.loop.plan import Plan
 from controller.measurement.amplifiers import Amplifiers
 from controller.measurement.bob import measure_bob
 from controller.measurement.listener import Evidence, measure_listener
 from controller.measurement.radar import measure_radar
+from controller.receiver.reception import Reception
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
-from controller.waveform.frame import Frame, assemble, random_content
-from controller.waveform.receiver import Reception
+from controller.waveform.content import random_content
+from controller.waveform.frame import Frame, assemble
 from radio.errors import MutedFromOutside, RadioFault
 from radio.protocol import Capture
 
 
-class Air(Protocol):
+class RoundTrip(Protocol):
     def round_trip(self, frame: Frame, cycle: Cycle) -> dict[str, Capture]:
         """Sends the frame and captures it, and notes the times and the repeats in the cycle."""
 
 
 @dataclass
-class Heard:
+class FrameOutcome:
     """A receiver is in `receptions` if his pilots are fit for use, and else in `troubles`.
 
     One whom only the data beam made clip is in both.
@@ -55,14 +56,14 @@ def timed(timing_ms: dict[str, float], stage: str) -> Iterator[None]:
 
 
 def exchange(
-    air: Air,
+    air: RoundTrip,
     plan: Plan,
     number: int,
     settings: Settings,
     array: ArrayModel,
     amplifiers: Amplifiers | None = None,
     secret: bytes = b"",
-) -> tuple[Cycle, Heard]:
+) -> tuple[Cycle, FrameOutcome]:
     """A radio's fault goes into the cycle, as its weights may have been on the air.
 
     `amplifiers` learns from a probing frame. The `secret` is that of `random_content`.
@@ -76,7 +77,7 @@ def exchange(
             # Clipping one chain would fill the null at Willie, and a lower level would show.
             plan = plan.without_data("peak", "the frame would have clipped with data")
             frame = assemble(layout, plan.weights, content)
-        cycle, heard = plan.to_cycle(number), Heard()
+        cycle, heard = plan.to_cycle(number), FrameOutcome()
         if cycle.state == TRANSMITTING:
             cycle.data_elements = int(np.count_nonzero(frame.labels)) * layout.slot_samples
     cycle.timing_ms = timing_ms
@@ -86,11 +87,11 @@ def exchange(
         cycle.fault, heard.muted_from_outside = str(fault), isinstance(fault, MutedFromOutside)
         return cycle, heard
     with timed(timing_ms, "receive"):
-        listened = listen(heard.captures, frame, settings)
-    heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in listened}
+        checked = check_captures(heard.captures, frame, settings)
+    heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in checked}
     compression = amplifiers.compression if amplifiers else None
     with timed(timing_ms, "measure"):
-        for name, (health, trouble, got, gains) in listened.items():
+        for name, (health, trouble, got, gains) in checked.items():
             cycle.radios[name] = health
             if trouble:
                 heard.troubles[name] = trouble

@@ -7,7 +7,8 @@ import numpy as np
 from controller.beamforming import Bands
 from controller.files.pairs import from_pairs, to_pairs
 from controller.records.cycle import PROBING, TRANSMITTING, Cycle, DesignFigures
-from controller.waveform.frame import Content, Weights
+from controller.waveform.content import Content
+from controller.waveform.frame import Weights
 
 _PROBING = "the frame measures the amplifiers' compression"
 

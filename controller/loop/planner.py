@@ -1,4 +1,4 @@
-"""From beliefs to the next weights. When in doubt, the data beam is off."""
+"""From csi to the next weights. When in doubt, the data beam is off."""
 
 from typing import Any
 
@@ -10,14 +10,14 @@ from controller.estimation.array import ArrayModel
 from controller.estimation.echo import fixed_aim
 from controller.estimation.subbands import centres
 from controller.formatting import decibels
-from controller.loop.beliefs import Beliefs
-from controller.loop.exchange import Heard
+from controller.loop.channel_state import ChannelState
+from controller.loop.exchange import FrameOutcome
 from controller.loop.plan import Plan
 from controller.records.cycle import DesignFigures
 from controller.records.names import spoken
 from controller.settings.model import Settings
 from controller.waveform.frame import Weights, headroom_amplitude
-from controller.waveform.symbols import qam_orders_for
+from controller.waveform.qam import uncoded_orders
 
 
 class _Hold(Exception):
@@ -57,19 +57,19 @@ def _within_headroom(weights: Weights, settings: Settings) -> Weights:
     return weights.scaled(headroom_amplitude(layout, weights))
 
 
-def plan_next(beliefs: Beliefs, settings: Settings, array: ArrayModel, antennas: int) -> Plan:
-    aim = beliefs.heard.aim if beliefs.heard else None
+def plan_next(csi: ChannelState, settings: Settings, array: ArrayModel, antennas: int) -> Plan:
+    aim = csi.heard.aim if csi.heard else None
     if aim is None:
         aim = fixed_aim(array, settings.radar.target_angle_deg)
     try:
-        return _design(beliefs, settings, aim)
+        return _design(csi, settings, aim)
     except _Hold as hold:
         cause, reason = hold.args
-        return sounding_only(settings, (beliefs.subbands, antennas), cause, reason, aim)
+        return sounding_only(settings, (csi.subbands, antennas), cause, reason, aim)
 
 
-def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Plan:
-    heard, power = beliefs.heard, 10 ** (settings.design.power_dbfs / 10)
+def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Plan:
+    heard, power = csi.heard, 10 ** (settings.design.power_dbfs / 10)
     if heard is None:
         raise _Hold("learning", "sounding the channels")
     clipping = None
@@ -80,8 +80,8 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
                 raise clipping
     if aim is None:
         raise _Hold("no_estimate", _why_no_aim(settings))
-    assert beliefs.bob
-    listeners = [_listener(beliefs, name, settings) for name in settings.protected]
+    assert csi.bob
+    listeners = [_listener(csi, name, settings) for name in settings.protected]
     if heard.echo:
         alpha, noise_radar = heard.echo.alpha, heard.echo.noise
     else:
@@ -91,19 +91,19 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
         bands = Bands(
             **demands(settings),
             h_target=aim,
-            h_bob=centres(beliefs.bob.prediction),
+            h_bob=centres(csi.bob.prediction),
             listeners=listeners,
             alpha=alpha,
             power=power,
             noise_radar=noise_radar,
             noise_bob=noise_bob,
         )
-        result = solve_bands(bands, beliefs.start)
+        result = solve_bands(bands, csi.start)
     except (InputError, np.linalg.LinAlgError) as fault:
         raise _Hold("failed", f"the estimates make no valid problem: {fault}") from None
     except PluginError as fault:
         raise _Hold("failed", str(fault)) from None
-    beliefs.start = result.start
+    csi.start = result.start
     if not result.feasible.all():
         band = int(result.feasible.argmin())
         raise _Hold(result.status[band], f"{result.reasons[band]}{_on_leakage(heard)}")
@@ -113,11 +113,11 @@ def _design(beliefs: Beliefs, settings: Settings, aim: np.ndarray | None) -> Pla
     orders = None
     if settings.waveform.data == "qam":
         signal, interference = (
-            np.abs(np.vecdot(beliefs.bob.prediction, w[:, None])) ** 2
+            np.abs(np.vecdot(csi.bob.prediction, w[:, None])) ** 2
             for w in (result.w_comm, result.w_radar)
         )
-        orders = qam_orders_for((signal / (interference + noise_bob)).min(axis=1))
-    share = beliefs.subbands**-0.5
+        orders = uncoded_orders((signal / (interference + noise_bob)).min(axis=1))
+    share = csi.subbands**-0.5
     weights = Weights(result.w_radar * share, result.w_comm * share, power, orders)
     plan = Plan(
         _within_headroom(weights, settings),
@@ -138,7 +138,7 @@ def _why_no_aim(settings: Settings) -> str:
     return f"the array hears no target{hint}; radar.target_angle_deg gives one"
 
 
-def _on_leakage(heard: Heard) -> str:
+def _on_leakage(heard: FrameOutcome) -> str:
     echo = heard.echo
     if not echo or echo.noise < 2 * heard.receptions["array"].noise:
         return ""
@@ -149,11 +149,11 @@ def _on_leakage(heard: Heard) -> str:
     )
 
 
-def _listener(beliefs: Beliefs, name: str, settings: Settings) -> BandListener:
-    if listener := beliefs.about(name, settings):
+def _listener(csi: ChannelState, name: str, settings: Settings) -> BandListener:
+    if listener := csi.about(name, settings):
         return listener
     whose = f"{spoken(name)}'s channel"
-    if beliefs.restarts(name):
+    if csi.restarts(name):
         raise _Hold("changed", f"{whose} changed suddenly, and is being learnt again")
     raise _Hold("learning", f"learning how {whose} varies")
 

@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from controller.errors import RunError
 from controller.files.documents import save_secret
-from controller.loop.cargo import Cargo
 from controller.loop.cycles import Loop
 from controller.loop.exchange import timed
+from controller.loop.frame_source import FrameSource
 from controller.loop.steering import Steering
 from controller.records.cycle import Cycle
+from controller.records.storage.writer import IQ, SECRET, RunWriter, check_free
 from controller.records.summary import Summary
-from controller.records.writer import IQ, SECRET, RunWriter, check_free
 from controller.settings.model import Settings
 from controller.shell import pastable
 from controller.telemetry.control import ControlServer
@@ -47,10 +47,10 @@ class Session:
     """Entering checks everything and sends nothing. Iterating runs the loop. Leaving mutes."""
 
     def __init__(
-        self, backend: Backend, steering: Steering, folder: Path, cargo: Cargo | None = None
+        self, backend: Backend, steering: Steering, folder: Path, source: FrameSource | None = None
     ) -> None:
         self._backend, self._steering, self.folder = backend, steering, folder
-        self._cargo = cargo
+        self._source = source
         self.ended: str | None = None
 
     def __enter__(self) -> "Session":
@@ -73,11 +73,11 @@ class Session:
                 )
                 files.callback(testbed.finish)
             # On the air, whoever guessed the seed from the pilots could subtract the radar beam.
-            secret = secrets.token_bytes(32) if self.bench.real_time and not self._cargo else b""
-            self._loop = Loop(testbed, self.bench, self._steering, self._cargo, secret)
+            secret = secrets.token_bytes(32) if self.bench.real_time and not self._source else b""
+            self._loop = Loop(testbed, self.bench, self._steering, self._source, secret)
             self.summary = Summary(settings, self.bench.antennas)
-            source = "key" if self._cargo else "secret" if secret else "seed"
-            self._writer = RunWriter(self.folder, settings, self.bench, frames_from=source)
+            origin = "key" if self._source else "secret" if secret else "seed"
+            self._writer = RunWriter(self.folder, settings, self.bench, frames_from=origin)
             files.push(self._finish_record)
             if secret:
                 save_secret(secret, self.folder / SECRET)
@@ -108,14 +108,14 @@ class Session:
     def _disk_error(self, fault: OSError) -> RunError:
         return RunError(
             f"cannot write to {self.folder}: {fault.strerror}. Every finished cycle is kept; "
-            f"make room, then run `covertbeam summary {pastable(self.folder)}`"
+            f"free some space, then run `covertbeam summary {pastable(self.folder)}`"
         )
 
     def _finish_record(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         if isinstance(error, Exception):
             self.ended = f"fault: {error}"
         else:
-            usual = "interrupted" if error else (self._cargo and self._cargo.ended) or "completed"
+            usual = "interrupted" if error else (self._source and self._source.ended) or "completed"
             self.ended = self._steering.stop_reason or usual
         self._writer.close(self.summary, self.ended)
 

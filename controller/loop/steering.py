@@ -23,7 +23,7 @@ MUTED = "the transmitter is muted by command"
 
 
 @dataclass(frozen=True)
-class Orders:
+class Commanded:
     settings: Settings
     data_beam: bool = True
     muted: bool = False
@@ -53,7 +53,7 @@ class Steering:
     def __init__(self, settings: Settings, live: Collection[str] = LIVE_SETTINGS) -> None:
         if settings.design.max_power_dbfs is None:
             settings = changed(settings, {"design.max_power_dbfs": settings.design.power_dbfs})
-        self.in_force = self._wanted = Orders(settings)
+        self.in_force = self._wanted = Commanded(settings)
         self.stop_reason: str | None = None
         self.solving_since_s: float | None = None
         # Set by the loop while it runs. It waits out the frame under way, and mutes if told to.
@@ -102,7 +102,7 @@ class Steering:
         return reply
 
     def objection(self, carries_data: bool) -> Forbidden | None:
-        """Why a frame that was made under the orders in force may not start after all."""
+        """Why a frame that was made under what was in force may not start after all."""
         wanted = self._wanted
         if self.stop_reason:
             return Forbidden("muted", "muted", _STOPPED)
@@ -120,8 +120,8 @@ class Steering:
             status.solving_s = round(solving_s, 1)
         return status
 
-    def take(self) -> tuple[Orders, dict[str, Any]]:
-        """The orders for the next cycle, and how they differ from the last."""
+    def take(self) -> tuple[Commanded, dict[str, Any]]:
+        """What is commanded for the next cycle, and how they differ from the last."""
         with self._lock:
             if self._wanted is self.in_force:
                 return self.in_force, {}

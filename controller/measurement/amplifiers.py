@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from controller.receiver.reception import Reception
+from controller.receiver.spectra import energy
 from controller.waveform.frame import Probes
 from controller.waveform.layout import FFT_SIZE, SUBCARRIERS, USED
-from controller.waveform.receiver import Reception
-from controller.waveform.spectra import energy
 
 _OVERSAMPLED = 2 * FFT_SIZE  # an amplifier's distortion does not alias
 # A probe of power P understates the c of an amplifier that saturates softly, by up to

@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.formatting import decibels
 from controller.measurement.figures import BeamLevels
+from controller.receiver.reception import Reception
 from controller.waveform.frame import Frame
-from controller.waveform.receiver import Reception
 
 
 class BeamGains(NamedTuple):

@@ -7,8 +7,9 @@ from controller.formatting import decibels
 from controller.measurement.beams import BeamGains
 from controller.measurement.figures import BobFigures
 from controller.measurement.sinr import column_counts, mean_bits, measure_rates
+from controller.receiver.reception import Reception
+from controller.waveform import qam
 from controller.waveform.frame import Frame
-from controller.waveform.receiver import Reception
 
 _POINTS_KEPT = 96
 
@@ -25,11 +26,11 @@ def measure_bob(frame: Frame, heard: Reception, gains: BeamGains) -> BobFigures 
     equalised = got.elements[0] * (comm_gain.conj() / (strength + 1e-30))
     counted = in_h1 if got.is_whole else in_h1 & got.clean
     sent, bits, bit_errors = np.flatnonzero(counted), 0, 0
-    if frame.qam:
-        qam, levels = frame.qam
-        bits = int(qam.bits @ column_counts(counted))
+    if frame.uncoded:
+        levels, rail_bits = frame.uncoded
+        bits = 2 * int(rail_bits[::2].astype(int) @ column_counts(counted))
         # Each element's two rails lie side by side.
-        wrong = qam.wrong_bits(equalised, levels[rows]).view(np.uint32).take(sent)
+        wrong = qam.wrong_bits(equalised, levels[rows], rail_bits).view(np.uint32).take(sent)
         bit_errors = int(np.bitwise_count(wrong).sum())
     shown = equalised.ravel()[sent[:: max(1, len(sent) // _POINTS_KEPT) | 1][:_POINTS_KEPT]]
     return BobFigures(

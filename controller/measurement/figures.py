@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from controller.detection.theory import detection_error
+
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -28,6 +30,11 @@ class Trials(Record):
     xi_predicted: float
     energies_h0: list[float]
     energies_h1: list[float]
+
+    @property
+    def pilots_xi(self) -> float:
+        """What the pilots predict at the best threshold, whichever one a stored run used."""
+        return detection_error(self.excess_predicted, self.samples)
 
 
 class Reading(Record):

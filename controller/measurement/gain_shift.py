@@ -109,7 +109,7 @@ def predicted_shifts(
 
 def measured_step(frame: Frame, leak: Leak) -> tuple[float, float]:
     """θ times its information, and the information: the radar's gain against each symbol's data."""
-    gains = leak.radar.values / leak.floors[:, None]
+    gains = leak.radar.values / leak.noises[:, None]
     levels = (gains * leak.radar.values.conj()).real.sum(axis=0)
     every = np.full(len(frame.in_h1), levels.sum())
     energies = (every if leak.clean is None else leak.clean @ levels) + 1e-30
@@ -119,7 +119,7 @@ def measured_step(frame: Frame, leak: Leak) -> tuple[float, float]:
     loads = loads - loads @ energies / energies.sum()
     moment, information = float(loads @ products), float(loads**2 @ energies) + 1e-300
     misfit = float(products**2 @ (1 / energies)) - moment**2 / information
-    noise = max(misfit / (len(loads) - 2), float(np.mean(leak.scatter / leak.floors)) / 2)
+    noise = max(misfit / (len(loads) - 2), float(np.mean(leak.scatter / leak.noises)) / 2)
     return moment / noise, information / noise
 
 

@@ -10,20 +10,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from controller.measurement.gaps import level_in_gaps
+from controller.measurement.gaps import Gaps, level_in_gaps
 from controller.measurement.sinr import column_energy, column_products
+from controller.receiver.reception import Reception
+from controller.receiver.silence import Silence
+from controller.receiver.smoothing import polynomials
+from controller.receiver.spectra import energy
 from controller.waveform.frame import Frame
 from controller.waveform.layout import USED
-from controller.waveform.receiver import Reception
-from controller.waveform.smoothing import polynomials
-from controller.waveform.spectra import energy
 
 # The payload resolves finer detail than the pilots, so two more degrees are tried than theirs.
 _EXTRA_TERMS = 2
-# Deviations by which those terms, a misfit, a symbol or a level must stand out.
-_WORTH_A_TERM, _MISFIT, _OUTLIER, _DIFFERENT = 2.5, 4.0, 6.0, 3.5
-_PLAIN = 4.5
-_LOUD_SUBCARRIER = 4.0  # a fainter one adds under 2% to the noise
+# Deviations by which each of these must stand out of the noise.
+_WORTH_A_TERM = 2.5  # those extra terms
+_MISFIT = 4.0  # what a curve leaves, before it gets twice the terms
+_OUTLIER = 6.0  # a symbol or a subcarrier, before it is left out
+_DISTORTED = 3.5  # the rest's power over the silence's
+_DIFFUSE = 4.5  # the rest's power under H1 over that under H0
+_LOUD_SUBCARRIER = 4.0  # times the usual power; a fainter one adds under 2% to the noise
+_REFITS = 3  # each without the outliers of the one before
 _MIN_ELEMENTS = 64
 _LAPACK = {"f": (lapack.dpotrf, lapack.dtrtri), "c": (lapack.zpotrf, lapack.ztrtri)}
 
@@ -42,10 +47,10 @@ class Leak:
     rest: np.ndarray  # (his antennas, symbols, subcarriers): the payload less all three
     clean: np.ndarray | None  # the elements that were used; None for all
     scatter: np.ndarray  # (his antennas,): the power of the rest
-    floors: np.ndarray  # (his antennas,): the noise that is left to the strongest Willie
-    floor_error: float  # relative
-    floor_may_hide: float  # the factor by which interference may have raised it unseen
-    # Data that came as noise, in units of the floor, and its error. Zero unless it is plain.
+    noises: np.ndarray  # (his antennas,): the noise that is left to the strongest Willie
+    noise_error: float  # relative
+    noise_may_hide: float  # the factor by which interference may have raised it unseen
+    # Data that came as noise, in units of the noise, and its error. Zero unless it is plain.
     diffuse: tuple[float, float]
 
 
@@ -53,33 +58,36 @@ def fit_leak(frame: Frame, heard: Reception) -> Leak | None:
     """None where interference, or the draw of the slots, leaves too little data to judge by."""
     got = heard.payload
     clean = None if got.is_whole else got.clean
-    for _ in range(3):
+    for _ in range(_REFITS):
         carrying = frame.in_h1 if clean is None else frame.in_h1 & clean
         if np.count_nonzero(carrying) < _MIN_ELEMENTS:
             return None
-        gains, rest = _fit(frame, got.elements, clean, heard.terms)
+        (radar, data, image), rest = _fit(frame, got.elements, clean, heard.terms)
         powers = np.abs(rest) ** 2
-        used, clean = clean, _without_outliers(powers.sum(axis=0), clean)
+        by_element = powers.sum(axis=0)
+        by_symbol = by_element.sum(axis=1)
+        used, clean = clean, _without_outliers(by_symbol, by_element.sum(axis=0), clean)
         if used is clean:
             break
     elements = rest[0].size if used is None else int(np.count_nonzero(used))
-    freedom = max(elements - sum(float(gain.leverage.sum()) for gain in gains), 1)
+    freedom = max(elements - sum(float(gain.leverage.sum()) for gain in (radar, data, image)), 1)
     total = powers.reshape(len(rest), -1).sum(axis=1).astype(float) + 1e-20
-    scatter, silence = total / freedom, heard.floor
-    # The rest also holds the signal's own distortion. That is no floor, so the silence rules then.
-    distorted = scatter > silence.noises * (1 + _DIFFERENT / silence.elements**0.5)
-    floors = np.where(distorted, silence.noises, scatter)
+    scatter, gaps = total / freedom, level_in_gaps(by_symbol, len(rest), used)
+    noises, error, may_hide = _least_noise(scatter, freedom, heard.silence, gaps)
+    diffuse = _diffuse(powers, total, noises, carrying, elements)
+    return Leak(radar, data, image, rest, used, scatter, noises, error, may_hide, diffuse)
+
+
+def _least_noise(
+    scatter: np.ndarray, freedom: float, silence: Silence, gaps: Gaps | None
+) -> tuple[np.ndarray, float, float]:
+    """The rest's power, unless the silence or the gaps in interference are plainly quieter."""
+    distorted = scatter > silence.noises * (1 + _DISTORTED / silence.elements**0.5)
+    noises = np.where(distorted, silence.noises, scatter)
     error = (silence.elements if distorted.any() else freedom) ** -0.5
-    gaps, may_hide = level_in_gaps(powers, used), 1.0
-    if gaps and (scatter * gaps.share < floors * (1 - 2 * error)).any():
-        floors, error, may_hide = (
-            np.minimum(floors, scatter * gaps.share),
-            gaps.error,
-            gaps.may_hide,
-        )
-    diffuse = _diffuse(powers, total, floors, carrying, elements)
-    radar, data, image = gains
-    return Leak(radar, data, image, rest, used, scatter, floors, error, may_hide, diffuse)
+    if gaps and (scatter * gaps.share < noises * (1 - 2 * error)).any():
+        return np.minimum(noises, scatter * gaps.share), gaps.error, gaps.may_hide
+    return noises, error, 1.0
 
 
 def mirrored(symbols: np.ndarray) -> np.ndarray:
@@ -132,7 +140,9 @@ def _curve(
 ) -> Gain:
     """Weighted least squares on span × polynomials, with twice the terms while a misfit shows."""
     known, rank = np.count_nonzero(weights > 1e-3), 1 if span is None else span.shape[1]
-    while (most := terms + _EXTRA_TERMS) <= polynomials().shape[1] and 3 * most * rank <= 2 * known:
+    # A curve with more terms than two thirds of the subcarriers gains nothing over the raw values.
+    most_terms = min(polynomials().shape[1], 2 * known // (3 * rank))
+    while (most := terms + _EXTRA_TERMS) <= most_terms:
         basis = polynomials().real[:, :most]
         if span is not None:
             basis = (basis[..., None] * span[:, None]).reshape(USED, -1)
@@ -165,15 +175,17 @@ def _stands_out(power: float, count: int, deviations: float) -> bool:
     return power > count + deviations * count**0.5
 
 
-def _without_outliers(powers: np.ndarray, clean: np.ndarray | None) -> np.ndarray | None:
+def _without_outliers(
+    by_symbol: np.ndarray, by_subcarrier: np.ndarray, clean: np.ndarray | None
+) -> np.ndarray | None:
     """Willie also skips what the guard bins did not show: a narrow burst, or a faint tone.
 
     It returns `clean` itself where nothing stands out.
     """
     keep = []
-    for axis, least in ((1, 1.0), (0, _LOUD_SUBCARRIER)):
-        counts = powers.shape[axis] if clean is None else np.maximum(clean.sum(axis=axis), 1)
-        means = powers.sum(axis=axis) / counts
+    for sums, axis, least in ((by_symbol, 1, 1.0), (by_subcarrier, 0, _LOUD_SUBCARRIER)):
+        counts = (len(by_symbol), USED)[axis] if clean is None else clean.sum(axis=axis).clip(1)
+        means = sums / counts
         heard = np.sort(means[means > 0])
         usual = heard[len(heard) // 3] if len(heard) else 0.0
         # Wilson and Hilferty: the cube root of a mean of n powers has a deviation of 1/(3√n).
@@ -186,14 +198,14 @@ def _without_outliers(powers: np.ndarray, clean: np.ndarray | None) -> np.ndarra
 
 
 def _diffuse(
-    powers: np.ndarray, total: np.ndarray, floors: np.ndarray, carrying: np.ndarray, elements: int
+    powers: np.ndarray, total: np.ndarray, noises: np.ndarray, carrying: np.ndarray, elements: int
 ) -> tuple[float, float]:
     """Phase noise between two chips spreads the data, so no fit follows it. Its power shows."""
     with_data = np.count_nonzero(carrying)
     if (without := elements - with_data) < _MIN_ELEMENTS:
         return 0.0, 0.0
     under_h1 = powers.reshape(len(powers), -1) @ carrying.ravel().astype(np.float32)
-    level_h1, level_h0 = under_h1 / with_data / floors, (total - under_h1) / without / floors
+    level_h1, level_h0 = under_h1 / with_data / noises, (total - under_h1) / without / noises
     added = float((level_h1 - level_h0).sum())
     error = float((level_h1**2 / with_data + level_h0**2 / without).sum()) ** 0.5
-    return (added, error) if added > _PLAIN * error else (0.0, 0.0)
+    return (added, error) if added > _DIFFUSE * error else (0.0, 0.0)

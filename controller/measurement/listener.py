@@ -1,4 +1,4 @@
-"""Both witnesses on one listener's frame: the trials and the meter, for every warden."""
+"""The trials and the meter on one listener's frame, for every warden."""
 
 from typing import NamedTuple
 
@@ -6,27 +6,22 @@ import numpy as np
 
 from controller.detection.wardens import WARDENS
 from controller.estimation.array import ArrayModel
+from controller.measurement import gain_shift
 from controller.measurement.amplifiers import Compression
 from controller.measurement.beams import BeamGains
 from controller.measurement.figures import Reading, Trials
-from controller.measurement.gain_shift import (
-    GainShift,
-    distortion_added,
-    measured_step,
-    predicted_shifts,
-)
 from controller.measurement.leak import fit_leak
 from controller.measurement.meter import Excess, Unseen, read_meter, reading_of
 from controller.measurement.trials import Slots
+from controller.receiver.reception import Reception
 from controller.waveform.frame import Frame
-from controller.waveform.receiver import Reception
 
 
 class Evidence(NamedTuple):
     """What one frame showed one warden, in the two parts that a message's ledger adds up apart."""
 
     excess: Excess
-    shift: GainShift
+    shift: gain_shift.GainShift
 
 
 def measure_listener(
@@ -44,16 +39,20 @@ def measure_listener(
     trials = {name: each for name, each in decided.items() if each}
     if not leak:
         return trials, {}, {}
-    covers, noises = [warden.cover for warden in WARDENS.values()], leak.floors / repeats
+    covers, noises = [warden.cover for warden in WARDENS.values()], leak.noises / repeats
     unseen = _jitter_leak(frame, heard, gains, array)
     if compression:
-        distortion = distortion_added(frame.weights, heard.gains, leak.floors, compression)
+        distortion = gain_shift.distortion_added(
+            frame.weights, heard.gains, leak.noises, compression
+        )
         power = unseen.power + distortion
         unseen = Unseen(power, unseen.share_covered * unseen.power / (power + 1e-300))
-    step = measured_step(frame, leak)
-    shifts = predicted_shifts(frame.layout, frame.weights, heard.gains, noises, covers, leak)
+    step = gain_shift.measured_step(frame, leak)
+    shifts = gain_shift.predicted_shifts(
+        frame.layout, frame.weights, heard.gains, noises, covers, leak
+    )
     evidence = {
-        name: Evidence(excess, GainShift(shift.cross, shift.square, *step))
+        name: Evidence(excess, gain_shift.GainShift(shift.cross, shift.square, *step))
         for name, excess, shift in zip(
             WARDENS, read_meter(leak, covers, repeats, unseen), shifts, strict=True
         )
@@ -69,7 +68,7 @@ def _jitter_leak(frame: Frame, heard: Reception, gains: BeamGains, array: ArrayM
     """Predicted: the data that the chips' own phase noise spreads."""
     if not array.jitter_variance:
         return Unseen()
-    scale = heard.floor.noises[:, None] ** -0.5
+    scale = heard.silence.noises[:, None] ** -0.5
     # (his antennas, chips, subcarriers) and (his antennas, 1, subcarriers)
     shares = array.on_chip.T @ (heard.gains * frame.w_comm) * scale[:, None]
     radar = (gains.radar * scale)[:, None]

@@ -55,9 +55,9 @@ def read_meter(leak: Leak, covers: list[float], repeats: int, unseen: Unseen) ->
     part of b along a. He weights the subcarriers, and so sees q = mean(k²).
     """
     heard = slice(None) if leak.clean is None else leak.clean.any(axis=0)
-    antennas, gains = len(leak.floors), (leak.radar, leak.data, leak.image)
-    noise = float((leak.scatter / leak.floors).sum()) / antennas
-    values = np.array([gain.values for gain in gains])[..., heard] * leak.floors[:, None] ** -0.5
+    antennas, gains = len(leak.noises), (leak.radar, leak.data, leak.image)
+    noise = float((leak.scatter / leak.noises).sum()) / antennas
+    values = np.array([gain.values for gain in gains])[..., heard] * leak.noises[:, None] ** -0.5
     variances = noise * np.array([gain.variance for gain in gains])[:, heard]
     powers, v = (np.abs(values) ** 2).sum(axis=1), variances[1:]
     blinding = np.maximum(powers[0] - antennas * variances[0], 0)
@@ -94,13 +94,13 @@ def read_meter(leak: Leak, covers: list[float], repeats: int, unseen: Unseen) ->
 
     readings = []
     for q, depth, spread, noisy, cubic, square, linear, constant in rows.T.tolist():
-        relative = math.hypot(_MODEL_ERROR, leak.floor_error * noisy / repeats)
+        relative = math.hypot(_MODEL_ERROR, leak.noise_error * noisy / repeats)
         square += (2 * spread * leak.diffuse[1]) ** 2
         growth, estimate = (4 * relative**2, cubic, square, linear, constant), math.sqrt(max(q, 0))
         low, high = (_limit(q, depth + 1e-60, growth, side) for side in (-1, 1))
         allowance = spread * max(0.0, unseen.power - leak.diffuse[0])
-        # Only the part of his H0 level that is noise would fall with the floor.
-        allowance += estimate * (1 / (1 - noisy / repeats * (1 - 1 / leak.floor_may_hide)) - 1)
+        # Only the part of his H0 level that is noise would fall with the noise.
+        allowance += estimate * (1 / (1 - noisy / repeats * (1 - 1 / leak.noise_may_hide)) - 1)
         error = _deviation(growth, estimate)
         readings.append(Excess(q, error, low**2, high**2, (high + allowance) ** 2 - high**2))
     return readings

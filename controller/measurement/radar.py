@@ -6,8 +6,8 @@ from controller.estimation.echo import Echo
 from controller.files.pairs import to_pairs
 from controller.measurement.figures import RadarFigures
 from controller.measurement.sinr import mean_bits, measure_rates
+from controller.receiver.reception import Reception
 from controller.waveform.frame import Frame
-from controller.waveform.receiver import Reception
 
 
 def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:

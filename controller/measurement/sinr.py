@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.receiver.payload import Payload
 from controller.waveform.layout import GROUPS, USED
-from controller.waveform.payload import Payload
 
 _MIN_ELEMENTS = 8
 _GROUPING = np.eye(GROUPS).repeat(USED // GROUPS, axis=0)

@@ -10,10 +10,10 @@ from controller.detection.wardens import Warden
 from controller.measurement.beams import BeamGains
 from controller.measurement.figures import Trials
 from controller.measurement.leak import Leak, mirrored
+from controller.receiver.reception import Reception
+from controller.receiver.spectra import energy
 from controller.waveform.frame import Frame
 from controller.waveform.layout import USED
-from controller.waveform.receiver import Reception
-from controller.waveform.spectra import energy
 
 _ENERGIES_KEPT = 64
 
@@ -25,7 +25,7 @@ class Slots:
         self, frame: Frame, heard: Reception, gains: BeamGains, leak: Leak | None, repeats: int
     ) -> None:
         self._frame, self._gains = frame, gains
-        self._received, self._noises = heard.payload.elements, heard.floor.noises[:, None]
+        self._received, self._noises = heard.payload.elements, heard.silence.noises[:, None]
         if repeats > 1 and leak:
             self._received, self._noises = _averaged(frame, leak, repeats), self._noises / repeats
         self._error = heard.error_variance * energy(frame.w_comm.T) + 1e-20

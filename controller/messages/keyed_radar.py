@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from controller.detection import theory
-from controller.loop.beliefs import Beliefs
-from controller.loop.exchange import Heard
+from controller.loop.channel_state import ChannelState
+from controller.loop.exchange import FrameOutcome
 from controller.loop.plan import Plan
-from controller.messages.encoder import encode_frame
-from controller.messages.formats import choose_format
 from controller.messages.keys import CHECK_BYTES, NONCE_BYTES, Key
+from controller.messages.modem.encoder import encode_frame
+from controller.messages.modem.formats import choose_format
+from controller.messages.modem.placement import Placement, data_elements
 from controller.messages.outbox import Load, Outbox
-from controller.messages.placement import Placement, data_elements
 from controller.records.cycle import IDLE, TRANSMITTING, Cycle
 from controller.settings.model import Settings
 from controller.waveform.layout import USED
@@ -31,7 +31,7 @@ _REHEARSALS_ALLOWED = 2.5
 
 
 class KeyedRadar:
-    """The loop's cargo. With no `outbox` it is idle."""
+    """The loop's source. With no `outbox` it is idle."""
 
     def __init__(
         self,
@@ -65,14 +65,14 @@ class KeyedRadar:
             start_s = time.perf_counter()
             blocks = [bytes(form.block_bytes - CHECK_BYTES)] * form.blocks
             encode_frame(layout, self._key, nonce, form, blocks)
-            field = Placement(layout, self._key).data(form)
+            field = Placement(layout, self._key, nonce).data(form)
             field.code.decode(np.ones(field.bit_places.shape, np.float32), self._key.is_sealed)
             slowest_s = max(slowest_s, time.perf_counter() - start_s)
         return _REHEARSALS_ALLOWED * slowest_s
 
-    def load(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> Plan:
+    def load(self, plan: Plan, csi: ChannelState, settings: Settings) -> Plan:
         if self._outbox:
-            plan, form, blocks = self._outbox.load(plan, beliefs, settings)
+            plan, form, blocks = self._outbox.load(plan, csi, settings)
         elif plan.state == TRANSMITTING:
             plan, form, blocks = Load(plan.without_data(IDLE, "there is no message"))
         else:
@@ -80,6 +80,6 @@ class KeyedRadar:
         layout, nonce = settings.layout(plan.weights.radar.shape[1]), self._fresh(NONCE_BYTES)
         return replace(plan, content=encode_frame(layout, self._key, nonce, form, blocks))
 
-    def account(self, cycle: Cycle, heard: Heard | None) -> None:
+    def account(self, cycle: Cycle, heard: FrameOutcome | None) -> None:
         if self._outbox:
             self._outbox.account(cycle, heard)

@@ -6,32 +6,34 @@ from copy import copy
 from functools import partial
 from typing import NamedTuple
 
-from controller.detection import intervals
 from controller.detection.theory import pooled_xi
 from controller.detection.wardens import WARDENS
 from controller.errors import InputError, RunError
-from controller.loop.beliefs import Beliefs
-from controller.loop.exchange import Heard, timed
+from controller.loop.channel_state import ChannelState
+from controller.loop.exchange import FrameOutcome, timed
 from controller.loop.plan import Plan
 from controller.measurement.amplifiers import Compression
-from controller.messages import parcels
-from controller.messages.budget import Budget
-from controller.messages.forecast import Forecast, Forecaster
-from controller.messages.formats import Format
+from controller.messages import framing
+from controller.messages.budget.allowance import Budget
+from controller.messages.budget.forecast import Forecast, Forecaster
+from controller.messages.budget.ledger import Ledger
+from controller.messages.budget.link import expected_shift, fit_to_bob, with_data_beam
 from controller.messages.inbox import Inbox, Receipt
 from controller.messages.keys import CHECK_BYTES, Key
-from controller.messages.ledger import Ledger
-from controller.messages.link import expected_shift, fit_to_bob, with_data_beam
-from controller.messages.placement import data_elements
+from controller.messages.modem.formats import Format
+from controller.messages.modem.placement import data_elements
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.records.message import MessageFigures
+from controller.records.statistics.verdict import of_message
 from controller.settings.model import Settings
 
 DELIVERED, REFUSED = "completed", "the message was refused"
 # The margin rises by this much for a frame of failed blocks, and falls for a whole one. It settles
 # where about one block in twenty fails.
 _RAISE_DB, _LOWER_DB, _MARGINS_DB = 1.0, 0.05, (-0.3, 15.0)
-_STALLED_CYCLES, _STARVED_CYCLES = 500, 20
+_LOST_HEADER = 0.5  # it counts as this share of a frame's blocks
+_STALLED_CYCLES = 500  # in which nothing arrives, before the send gives up
+_STARVED_CYCLES = 20  # in which all that is left of the budget would still carry nothing
 # The first error sets are wide, so a message that does not fit them is tried for this many frames.
 _MOST_SOUNDINGS = 60
 # Where the frames keep no period, decoding adds about this many frames' air time to a cycle.
@@ -53,15 +55,15 @@ class Outbox:
 
     def __init__(
         self,
-        file: parcels.File,
+        file: framing.File,
         key: Key,
         settings: Settings,
-        save: Callable[[parcels.File], None],
+        save: Callable[[framing.File], None],
         stays_on: bool,
     ) -> None:
         self._file, self._settings, self._save, self.stays_on = file, settings, save, stays_on
-        self._parcel = parcels.wrap(file, key)
-        self._gaps = parcels.Gaps(len(self._parcel))
+        self._framed = framing.wrap(file, key)
+        self._gaps = framing.Gaps(len(self._framed))
         self._bob = Inbox(key, settings.receiver)
         self._ledgers = {
             (name, warden): Ledger(name, warden, settings)
@@ -77,18 +79,18 @@ class Outbox:
         self._frames_to_try = 1
         self.forecast: Forecast | None = None
         self.ended: str | None = None
-        # Why there is no forecast so far. Wording it takes time, so that waits for the run's end.
+        # Makes the error for a message that does not fit. That is slow, so it waits for the end.
         self.refusal: Callable[[], Exception] | None = None
 
-    def load(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> Load:
-        self._compression = beliefs.amplifiers.compression
+    def load(self, plan: Plan, csi: ChannelState, settings: Settings) -> Load:
+        self._compression = csi.amplifiers.compression
         if plan.state != TRANSMITTING:
             return Load(plan)
         if self.ended:
             why = "Bob has the message" if self.ended == DELIVERED else self.ended
             return Load(plan.without_data("finished", why))
         if not self._budget:
-            self._try_forecast(plan, beliefs, settings)
+            self._try_forecast(plan, csi, settings)
         if not (budget := self._budget):
             return Load(
                 plan.without_data("learning", "finding whether the message fits its budget")
@@ -97,10 +99,10 @@ class Outbox:
         self._excess, form = allowed.leak, None
         if allowed.leak > 0:
             plain_shift = max(ledger.plain_shift for ledger in self._budgeted)
-            plan = with_data_beam(plan, beliefs, settings, allowed, plain_shift)
+            plan = with_data_beam(plan, csi, settings, allowed, plain_shift)
             if plan.state != TRANSMITTING:
                 return Load(plan)
-            plan, form = fit_to_bob(plan, beliefs, settings, self._margin_db, self._hit_share)
+            plan, form = fit_to_bob(plan, csi, settings, self._margin_db, self._hit_share)
         if not form:
             self._starved += allowed.leak >= allowed.both
             budget.was_too_little(allowed.leak)
@@ -108,16 +110,16 @@ class Outbox:
             return Load(plan.without_data("budget", reason))
         self._starved = 0
         for name, ledger in zip(settings.protected, self._budgeted, strict=True):
-            ledger.expected_shift = expected_shift(name, plan, beliefs, settings)
+            ledger.expected_shift = expected_shift(name, plan, csi, settings)
         size = form.block_bytes - CHECK_BYTES
-        return Load(plan, form, parcels.cut(self._parcel, self._gaps, form.blocks, size))
+        return Load(plan, form, framing.cut(self._framed, self._gaps, form.blocks, size))
 
-    def account(self, cycle: Cycle, heard: Heard | None) -> None:
+    def account(self, cycle: Cycle, heard: FrameOutcome | None) -> None:
         missing = len(self._gaps)
         if cycle.data_elements and heard and "bob" in heard.captures:
             with timed(cycle.timing_ms, "decode"):
                 layout = self._settings.layout(len(heard.captures["array"].samples))
-                self._take(self._bob.hear(heard.captures["bob"].samples, layout))
+                self._note_receipt(self._bob.hear(heard.captures["bob"].samples, layout))
         self._note_pace(cycle)
         # The work on the message's last frame can still delay the one after it, but no later one.
         self._late += bool(cycle.late and not (self.ended and self._stalled))
@@ -134,16 +136,16 @@ class Outbox:
         self.ended = self.ended or self._ending(cycle)
         cycle.message = self._figures()
 
-    def _try_forecast(self, plan: Plan, beliefs: Beliefs, settings: Settings) -> None:
+    def _try_forecast(self, plan: Plan, csi: ChannelState, settings: Settings) -> None:
         """Where the frames keep a period, it takes one step a frame, so as not to delay any."""
         layout = settings.layout(plan.weights.radar.shape[1])
         frame_s = layout.frame_samples / settings.radio.sample_rate_hz
         cycle_s = self._cycle_s + _DECODING_FRAMES * frame_s * (not self._paced)
-        forecaster = Forecaster(plan, copy(beliefs), settings, cycle_s, self._hit_share)
+        forecaster = Forecaster(plan, copy(csi), settings, cycle_s, self._hit_share)
         size = len(self._file.data)
-        overhead = len(self._parcel) - size
+        overhead = len(self._framed) - size
         while True:
-            found = forecaster.tried(self._frames_to_try, len(self._parcel), overhead)
+            found = forecaster.tried(self._frames_to_try, len(self._framed), overhead)
             if isinstance(found, Forecast):
                 self.forecast, self.refusal, self._cycle_s = found, None, cycle_s
                 epsilon, elements = settings.covertness.epsilon, data_elements(layout)
@@ -165,10 +167,10 @@ class Outbox:
             self._bob_frames += 1
             self._hit_share += (hit_share - self._hit_share) / min(self._bob_frames, 10)
 
-    def _take(self, receipt: Receipt) -> None:
+    def _note_receipt(self, receipt: Receipt) -> None:
         for span in receipt.spans:
             self._gaps.fill(*span)
-        failed = 0.5 if receipt.found and not receipt.read else None
+        failed = _LOST_HEADER if receipt.found and not receipt.read else None
         if tried := receipt.decoded + receipt.failed:
             failed = receipt.failed / tried
         if failed is not None:
@@ -205,11 +207,10 @@ class Outbox:
         delivered = self.ended == DELIVERED
         arrived = min(
             size - (not delivered),
-            size * (len(self._parcel) - len(self._gaps)) // len(self._parcel),
+            size * (len(self._framed) - len(self._gaps)) // len(self._framed),
         )
-        verdict = intervals.verdict(worst["xi_low"], worst["xi_high"], settings.covertness.epsilon)
-        if not self._elements or (self._late and verdict == "covert"):
-            verdict = "undecided"
+        limit = 1 - settings.covertness.epsilon
+        verdict = of_message(worst["xi_low"], worst["xi_high"], limit, self._elements, self._late)
         seconds_left = None
         if budget and (delivered or not self.ended):
             seconds_left = len(self._gaps) / budget.bytes_a_frame * self._cycle_s

@@ -12,11 +12,11 @@ from controller.files.arrays import reading
 from controller.files.documents import read_json
 from controller.files.sigmf import global_of
 from controller.files.versions import check_version
+from controller.messages.framing import File
 from controller.messages.inbox import Inbox
 from controller.messages.keys import Key
-from controller.messages.nonces import find_nonce
-from controller.messages.parcels import File
-from controller.records.writer import IQ
+from controller.messages.modem.nonces import find_nonce
+from controller.records.storage.writer import IQ
 from controller.settings.model import Settings
 from controller.waveform.layout import MAX_ANTENNAS, Layout
 from radio.protocol import from_int16

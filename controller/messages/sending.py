@@ -9,13 +9,13 @@ from controller.files.arrays import reading
 from controller.files.documents import replacing, save_secret
 from controller.loop.session import Backend, Session
 from controller.loop.steering import Steering
-from controller.messages.formats import CONTROLS
+from controller.messages.framing import MAX_FILE_BYTES, File, safe_name
 from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.keys import Key
+from controller.messages.modem.formats import CONTROLS
+from controller.messages.modem.placement import data_elements
 from controller.messages.outbox import REFUSED, Outbox
-from controller.messages.parcels import MAX_FILE_BYTES, File, safe_name
-from controller.messages.placement import data_elements
-from controller.records.writer import check_free
+from controller.records.storage.writer import check_free
 from controller.settings.model import Settings
 
 RECEIVED, KEY = "received", "message.key"

@@ -12,7 +12,7 @@ import numpy as np
 from controller.assembly.backends import PLUGGED, RADIOS
 from controller.beamforming import Problem, design_from
 from controller.beamforming.designs import DESIGNS
-from controller.beamforming.fields import number
+from controller.beamforming.problem.fields import number
 from controller.detection.wardens import WARDENS, Warden
 from controller.errors import InputError, brief
 from controller.plugins.guards import GuardedTestbed, guarded_observer
@@ -75,14 +75,8 @@ def design(
     Without `protects` the certificate does not demand covertness. With `takes_listeners` it may be
     given `problem.listeners`, and a Willie with several antennas.
     """
-    return _decorator(
-        DESIGN,
-        name,
-        slow=slow,
-        takes_error_set=takes_error_set,
-        protects=protects,
-        takes_listeners=takes_listeners,
-    )
+    takes = {"takes_error_set": takes_error_set, "takes_listeners": takes_listeners}
+    return _decorator(DESIGN, name, slow=slow, protects=protects, **takes)
 
 
 def warden(name: str, *, cover: float) -> Callable[[Observer], Observer]:

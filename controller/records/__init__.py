@@ -1,1 +1,1 @@
-"""What a run leaves behind: the cycle type, the summary, and the folder that holds them."""
+"""What a run leaves behind: its cycles, their summary, and the files that hold both."""

@@ -142,6 +142,10 @@ class Cycle(Record):
     def compute_ms(self) -> float:
         return sum(ms for stage, ms in self.timing_ms.items() if stage not in BACKEND_STAGES)
 
+    @property
+    def subbands(self) -> int:
+        return len(self.w_comm) if isinstance(self.w_comm[0][0], list) else 1
+
     def at(self, listener: str) -> "Cycle | ListenerFigures":
         if listener == "willie":
             return self

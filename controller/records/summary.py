@@ -8,8 +8,9 @@ from controller.detection.theory import pooled_xi
 from controller.records.cycle import Cycle
 from controller.records.message import MessageFigures
 from controller.records.names import summary_key
-from controller.records.segment import Segment
-from controller.records.watching import truth_at
+from controller.records.statistics.listener import truth_at
+from controller.records.statistics.segment import Segment
+from controller.records.statistics.verdict import of_run
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 
@@ -60,13 +61,9 @@ class Summary:
         whole = {key: sum(s[key] for s in segments) for key in ("cycles", "cycles_transmitting")}
         metered = all(segment["cycles_exposed"] is not None for segment in segments)
         whole["cycles_exposed"] = self._exposed if metered else None
-        if self._message:
-            whole |= {
-                "message": self._message.model_dump() | self._true_xi(),
-                "verdict": self._message.verdict,
-            }
-        if any(segment["verdict"] == "exposed" for segment in segments):
-            whole["verdict"] = "exposed"
+        carried = {"message": self._message.model_dump() | self._true_xi()} if self._message else {}
+        own = self._message.verdict if self._message else shown["verdict"]
+        whole |= carried | {"verdict": of_run(own, [segment["verdict"] for segment in segments])}
         pace = {"cycles_per_s": whole["cycles"] / self._time_s if self._time_s else None}
         return (
             {"format_version": RUN_VERSION, "ended": ended}

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.records.curves import EnergyPool, pilots_xi, subbands_of, watchers
+from controller.presentation.curves import EnergyPool, listeners_in
 from controller.records.cycle import TRANSMITTING, Cycle
-from controller.records.tallies import Mean
+from controller.records.statistics.averages import Mean
+from controller.records.statistics.listener import truth_at
+from controller.records.statistics.verdict import of_frame
 
 _POINTS = 400
 _XI = ("xi", "xi_low", "xi_high")
@@ -56,7 +58,7 @@ class History:
 
     def _pool(self, cycle: Cycle) -> None:
         self.latest = cycle if cycle.bob else self.latest
-        for name, seen in watchers(cycle).items():
+        for name, seen in listeners_in(cycle).items():
             for warden, trials in seen.wardens.items():
                 self.pools[name, warden].add(trials)
 
@@ -70,7 +72,7 @@ class History:
                 self._picked[f"message.{key}"][point] = message[key]
 
     def _note_link(self, point: int, cycle: Cycle) -> None:
-        self._note(point, "cycle", {"subbands": subbands_of(cycle)})
+        self._note(point, "cycle", {"subbands": cycle.subbands})
         self._note(point, "truth", cycle.truth or {})
         for group, figures, key in (
             ("bob", cycle.bob, "rate_bits"),
@@ -84,17 +86,16 @@ class History:
     def _note_listeners(self, point: int, cycle: Cycle, segment: dict[str, Any]) -> None:
         """For the warden of the verdict, who may differ from segment to segment."""
         warden, limit = segment["promise"]["warden"], 1 - segment["promise"]["epsilon"]
-        for name, seen in watchers(cycle).items():
+        for name, seen in listeners_in(cycle).items():
             if reading := seen.meter.get(warden):
                 self._note_lowest(point, f"meter.{name}", vars(reading))
-                if reading.xi_high < limit:
+                if (frame := of_frame(cycle, name, warden, limit)) and frame.exposed:
                     self._note_lowest(point, f"exposed.{name}", {"xi": reading.xi})
             if trials := seen.wardens.get(warden):
-                self._note_lowest(point, f"pilots.{name}", {"xi": pilots_xi(trials)})
+                self._note_lowest(point, f"pilots.{name}", {"xi": trials.pilots_xi})
             if running := seen.running.get(warden):
                 self._note(point, f"trials.{name}", {k: getattr(running, k) for k in _XI})
-            truth = cycle.truth or {}
-            truth = truth if name == "willie" else truth.get("listeners", {}).get(name, {})
+            truth = truth_at(cycle, name)
             if (true_xi := truth.get(f"{segment['wardens'][warden]}_xi")) is not None:
                 self._note_lowest(point, f"true.{name}", {"xi": true_xi})
 

@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from controller.records import wording
-from controller.records.reader import RunReader
-from controller.records.remarks import message_remarks, remarks
+from controller.presentation import wording
+from controller.presentation.remarks import message_remarks, remarks
+from controller.records.storage.reader import RunReader
 from controller.report.history import History
 from controller.report.plots import plots
 from controller.settings.loading import to_toml

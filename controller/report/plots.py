@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from controller.files.pairs import from_pairs
 from controller.plotting import COLOURS, literal, panels
-from controller.records.curves import EnergyPool, Patterns, beam_patterns, subbands_of
+from controller.presentation.curves import EnergyPool, Patterns, beam_patterns
 from controller.records.cycle import Cycle
 from controller.records.names import listening_as
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from controller.report.history import History
 from controller.report.over_time import over_time
 
@@ -72,9 +72,7 @@ def _warden(who: str, pool: EnergyPool) -> Figure | None:
     energies.plot([], [], "--", color="0.4", label="predicted")
     energies.axvline(shares.threshold_db, color="k", lw=1, label="last threshold")
     energies.set(
-        xlabel="energy over λ0 (dB)",
-        ylabel="share of trials",
-        title=f"The {who}'s energies",
+        xlabel="energy over λ0 (dB)", ylabel="share of trials", title=f"The {who}'s energies"
     )
     curve.plot([0, 1], [0, 1], color="0.6", lw=1, label="guessing")
     curve.plot(roc[0], roc[1], color=BLUE, label="measured")
@@ -99,7 +97,7 @@ def _link(cycle: Cycle, spacing: float) -> Figure:
     )
     if patterns:
         _draw_patterns(axes[0], patterns)
-        if (subbands := subbands_of(cycle)) > 1:
+        if (subbands := cycle.subbands) > 1:
             axes[0].set_title(f"Beam patterns, over {subbands} subbands")
     return figure
 

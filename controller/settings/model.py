@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from controller.beamforming.designs import DESIGNS, refusal_of_listeners
-from controller.beamforming.problem import EPSILON_RANGE
+from controller.beamforming.problem.demands import EPSILON_RANGE
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
 from controller.errors import brief, nearest
+from controller.receiver.smoothing import MAX_DEGREE
 from controller.settings.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
 from controller.waveform.layout import SUBBAND_COUNTS, Layout, layout_for
-from controller.waveform.smoothing import MAX_DEGREE
 from radio.protocol import RECEIVERS
 from radio.settings import BoardSettings, RadioSettings, Section
 from sim.settings import ListenerSettings, SimSettings
@@ -164,25 +164,14 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _respect_ceilings(self) -> Self:
-        design, array = self.design, self.radio.array
-        for name, value, ceiling_name, ceiling in (
-            (
-                "design.power_dbfs",
-                design.power_dbfs,
-                "design.max_power_dbfs",
-                design.max_power_dbfs,
-            ),
-            (
-                "radio.array.tx_gain_db",
-                array.tx_gain_db,
-                "radio.array.max_tx_gain_db",
-                array.max_tx_gain_db,
-            ),
+        for table, section, key in (
+            ("design", self.design, "power_dbfs"),
+            ("radio.array", self.radio.array, "tx_gain_db"),
         ):
+            value, ceiling = getattr(section, key), getattr(section, f"max_{key}")
             if ceiling is not None and value > ceiling:
-                raise ValueError(
-                    f"{name} = {value:g} is above the ceiling {ceiling_name} = {ceiling:g}"
-                )
+                most = f"{table}.max_{key} = {ceiling:g}"
+                raise ValueError(f"{table}.{key} = {value:g} is above the ceiling {most}")
         return self
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from controller.beamforming import Problem
-from controller.beamforming.problem import MAX_ANTENNAS
+from controller.beamforming.problem.single import MAX_ANTENNAS
 from controller.errors import InputError, brief
 from controller.files.arrays import open_arrays, reading
 from controller.files.catalogue import Catalogue, leaf_of, listed

@@ -1,1 +1,1 @@
-"""The CP-OFDM frame: its layout, its symbols, and the receiver that finds it."""
+"""The CP-OFDM frame: its layout, its symbols and its samples."""

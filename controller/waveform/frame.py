@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+from controller.waveform.content import Content
 from controller.waveform.layout import (
     FFT_SIZE,
     HALF,
@@ -17,9 +18,8 @@ from controller.waveform.layout import (
     SYMBOL,
     USED,
     Layout,
-    per_subcarrier,
 )
-from controller.waveform.symbols import Qam, Source, Stream, preamble
+from controller.waveform.symbols import preamble
 from radio.protocol import PEAK, peak_of
 
 _MIN_DATA_SYMBOLS = 20
@@ -67,7 +67,7 @@ class Frame:
     s_comm: np.ndarray  # zero outside H1 slots
     labels: np.ndarray  # (slots,): True for H1
     in_h1: np.ndarray
-    qam: tuple[Qam, np.ndarray] | None  # the modulation and the levels sent
+    uncoded: tuple[np.ndarray, np.ndarray] | None  # as in `Content`
     probes: "Probes | None"
     clipped: bool  # whether a sample reached full scale, and was cut to it
 
@@ -92,46 +92,6 @@ class Probes(NamedTuple):
     chains: np.ndarray
     elements: np.ndarray  # (rows, subcarriers), as sent
     power: float
-
-
-class Content(NamedTuple):
-    """A frame's symbols, at unit power."""
-
-    pilots: np.ndarray
-    labels: np.ndarray
-    s_radar: np.ndarray
-    s_comm: np.ndarray
-    qam: tuple[Qam, np.ndarray] | None = None
-
-
-def random_content(
-    layout: Layout, orders: tuple[int, ...] | None, seed: int, number: int, secret: bytes = b""
-) -> Content:
-    """Known random bits. The order of these draws is part of the recording format.
-
-    The pilots are open, and come from the seed. With a `secret`, they say nothing of the rest.
-    """
-    source = Source(seed, number, 1)
-    shape = layout.payload_symbols, USED
-    pilots = source.qpsk(layout.pilot_symbols, USED)
-    if secret:
-        source = Stream(secret + number.to_bytes(8))
-    labels = source.words(layout.slots) & 1 == 1
-    s_radar = source.gaussian(*shape)
-    if orders is None:
-        return Content(pilots, labels, s_radar, source.gaussian(*shape))
-    modulation = _modulation(orders)
-    levels = source.words(shape[0], 2 * USED) & modulation.top
-    return Content(pilots, labels, s_radar, modulation.modulate(levels), (modulation, levels))
-
-
-@lru_cache(maxsize=8)
-def _modulation(orders: tuple[int, ...]) -> Qam:
-    return Qam(per_subcarrier(np.array(orders)))
-
-
-def build_frame(layout: Layout, weights: Weights, seed: int, number: int) -> Frame:
-    return assemble(layout, weights, random_content(layout, weights.qam_orders, seed, number))
 
 
 @lru_cache(maxsize=8)
@@ -185,7 +145,7 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     if clipped := peak_of(samples) >= PEAK:
         rails = samples.view(np.float32)
         np.clip(rails, -PEAK, PEAK, out=rails)
-    payload = w_radar, w_comm, s_radar, s_comm, content.labels, in_h1, content.qam
+    payload = w_radar, w_comm, s_radar, s_comm, content.labels, in_h1, content.uncoded
     return Frame(layout, weights, samples, pilots, *payload, probes, clipped)
 
 

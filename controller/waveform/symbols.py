@@ -1,4 +1,4 @@
-"""The frame's random content, and square Gray-coded QAM.
+"""Random symbols.
 
 Everything comes from PCG64's raw stream, which numpy keeps fixed across versions, or from
 SHAKE-256, so that a recording's frames can be made again years later.
@@ -13,9 +13,6 @@ from scipy.special import ndtri
 
 from controller.waveform.layout import PREAMBLE_SYMBOLS, USED
 
-QAM_ORDERS = (4, 16, 64, 256, 1024)
-# Uncoded QAM reaches a bit error rate of about 1e-3 this far above Shannon's SINR.
-_QAM_GAP = 10 ** (5.5 / 10)
 _QPSK = (np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2**0.5).astype(np.complex64)
 
 
@@ -63,29 +60,3 @@ def _normal_quantiles() -> np.ndarray:
 @cache
 def preamble() -> np.ndarray:
     return Source(0).qpsk(PREAMBLE_SYMBOLS, USED)
-
-
-def qam_orders_for(sinrs: np.ndarray) -> tuple[int, ...]:
-    steps = np.searchsorted((np.array(QAM_ORDERS[1:]) - 1) * _QAM_GAP, sinrs, side="right")
-    return tuple(QAM_ORDERS[step] for step in steps)
-
-
-class Qam:
-    """An order for each subcarrier. Levels are (symbols, 2·subcarriers): I and Q in turn."""
-
-    def __init__(self, orders: np.ndarray) -> None:
-        side = np.repeat(np.sqrt(orders), 2)
-        self.top = (side - 1).astype(np.uint16)
-        self.bits = np.log2(orders).astype(int)
-        self._middle = ((side - 1) / 2).astype(np.float32)
-        self._step = np.sqrt(6 / (side**2 - 1)).astype(np.float32)
-
-    def modulate(self, levels: np.ndarray) -> np.ndarray:
-        return ((levels - self._middle) * self._step).view(np.complex64)
-
-    def wrong_bits(self, received: np.ndarray, sent_levels: np.ndarray) -> np.ndarray:
-        """(symbols, 2·subcarriers): each rail's wrong bits, as ones."""
-        position = received.view(np.float32) / self._step + (self._middle + 0.5)
-        levels = np.minimum(np.maximum(position, 0), 2 * self._middle).astype(np.uint16)
-        difference = levels ^ sent_levels
-        return difference ^ (difference >> 1)

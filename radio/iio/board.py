@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from radio.addresses import key_of
 from radio.errors import RadioFault, RadioSetupError
 from radio.iio import chips, claims, leftovers
-from radio.iio.addresses import key_of
 from radio.iio.faults import describe, talking
-from radio.iio.hush import hushed
+from radio.iio.libiio_stderr import libiio_stderr_discarded
 from radio.iio.library import load
 from radio.iio.models import (
     MODELS,
@@ -53,7 +53,7 @@ class Board:
         load("iio")
         self.drop()
         try:
-            with hushed():
+            with libiio_stderr_discarded():
                 self._context = chips.connect(self.uri)
         except OSError as error:
             raise RadioSetupError(
@@ -143,7 +143,7 @@ class Board:
             self._radio.tx(list(channels) if len(channels) > 1 else channels[0])
 
     def stop_sending(self) -> None:
-        with hushed():
+        with libiio_stderr_discarded():
             self._radio.tx_destroy_buffer()
 
     def capture(self, count: int) -> dict[str, Capture]:
@@ -177,7 +177,7 @@ class Board:
 
     def drop(self) -> None:
         """Buffers go before their context, or the interpreter can crash."""
-        with hushed():
+        with libiio_stderr_discarded():
             if self._radio:
                 self._radio.rx_destroy_buffer()
                 self._radio.tx_destroy_buffer()

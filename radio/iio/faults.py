@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from radio.errors import RadioFault, RadioSetupError
-from radio.iio.hush import hushed
+from radio.iio.libiio_stderr import libiio_stderr_discarded
 
 
 @contextmanager
 def talking(label: str, doing: str, on_fault: Callable[[], None] = lambda: None) -> Iterator[None]:
-    with hushed():
+    with libiio_stderr_discarded():
         try:
             yield
         except RadioSetupError as error:

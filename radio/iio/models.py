@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+from radio.addresses import checked_uri, key_of
 from radio.errors import RadioSetupError
-from radio.iio.addresses import checked_uri, key_of
 from radio.iio.chips import MUTED_GAIN_DB
 from radio.protocol import RECEIVERS
 from radio.settings import ListenerBoard, RadioSettings

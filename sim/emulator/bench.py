@@ -12,7 +12,7 @@ import numpy as np
 from sim.air import Air
 from sim.emulator.description import to_xml
 from sim.emulator.registers import OVERFLOW, Registers, refusal
-from sim.front_end import amplitude, convert
+from sim.rf.front_end import amplitude, convert
 
 _KERNEL_BUFFERS = 4
 _AGC_LEVEL_DBFS = -14.0

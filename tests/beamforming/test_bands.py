@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from controller.beamforming.certificate.stated import certify
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,13 +18,12 @@ from controller.beamforming import (
     optimal,
     solve_bands,
 )
-from controller.beamforming.certificate import certify
+from controller.beamforming.certificate.joint_bound import outer
 from controller.beamforming.designs import DESIGNS
-from controller.beamforming.dual_bound import dual_bound
-from controller.beamforming.joint_bound import outer
+from controller.beamforming.solvers.newton.dual_bound import dual_bound
 from controller.errors import InputError, PluginError
+from controller.estimation.channel_tracker import ChannelTracker
 from controller.estimation.subbands import at_nodes, centres
-from controller.estimation.tracker import Tracker
 from controller.waveform.layout import USED
 from tests.support import ROOT, gaussian
 
@@ -44,7 +44,7 @@ def cycles(seed, count, subbands=2, antennas=4, rows=(1,), warden="energy", **ch
         bob, *heard = (at_nodes(each @ across, subbands) for each in taps)
         for tracker, nodes in zip(trackers, heard, strict=False):
             tracker.update(nodes, 1.0)
-        trackers = trackers or [Tracker(nodes, 1.0, 0.99) for nodes in heard]
+        trackers = trackers or [ChannelTracker(nodes, 1.0, 0.99) for nodes in heard]
         if cycle >= 8:
             sets = [tracker.error_set() for tracker in trackers]
             h, shapes = (

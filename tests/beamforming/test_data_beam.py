@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.beamforming import BandListener, Bands, Covertness, solve_bands
-from controller.beamforming.data_beam import best_data_beam
-from controller.beamforming.stack_certificate import certify_stack
+from controller.beamforming.certificate.proof import certify
+from controller.beamforming.solvers.data_beam import best_data_beam
 from tests.support import gaussian
 
 
@@ -69,5 +69,5 @@ def test_it_is_always_certified(seed, factor, rows, may_turn):
     stack, beams = designed(seed, rows)
     stack = replace(stack, kappa=stack.kappa * factor)
     beams[:, 1] = best_data_beam(stack, beams, may_turn)
-    proof = certify_stack(stack, beams)
+    proof = certify(stack, beams)
     assert proof.covert.all() and proof.within_budget.all()

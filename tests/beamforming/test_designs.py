@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Problem, solve
-from controller.beamforming import optimal, solve_perfect_batch, solver
+from controller.beamforming import solve_perfect_batch, solving
+from controller.beamforming.certificate.worst_case import worst_excess
 from controller.beamforming.designs import Design
 from controller.beamforming.scaled import Beams, Solution
-from controller.beamforming.worst_case import worst_excess
+from controller.beamforming.solvers import optimal
 from controller.files.pairs import to_pairs
 from tests.beamforming.problems import PERFECT, draw
 from tests.cases import check_solutions
@@ -180,13 +181,13 @@ def test_a_broken_solver_is_never_taken_for_infeasibility(monkeypatch):
 
 @pytest.mark.parametrize("scales", [(1.001, 1), (0.99, 1), (1, 1)], ids=["power", "floor", "leak"])
 def test_weights_that_fail_the_certificate_never_leave(monkeypatch, scales):
-    source = solver.DESIGNS["unprotected" if scales == (1, 1) else "optimal"].solve
+    source = solving.DESIGNS["unprotected" if scales == (1, 1) else "optimal"].solve
 
     def careless(problem):
         (radar, comm), bound = source(problem)
         return Solution(Beams(radar * scales[0], comm * scales[1]), bound)
 
-    monkeypatch.setitem(solver.DESIGNS, "optimal", Design(careless))
+    monkeypatch.setitem(solving.DESIGNS, "optimal", Design(careless))
     result = solve(Problem.from_dict(draw(3, **PERFECT)))
     assert (result.status, result.w_comm) == ("failed", None)
 

@@ -2,12 +2,12 @@ import json
 
 import numpy as np
 import pytest
+from controller.beamforming.certificate.stated import certify
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Problem, solve
-from controller.beamforming import optimal
-from controller.beamforming.certificate import certify
+from controller.beamforming.solvers import optimal
 from controller.errors import InputError
 from controller.files.pairs import to_pairs
 from tests.beamforming.problems import draw, with_listeners

@@ -12,7 +12,7 @@ from tests.support import require
 @pytest.fixture
 def no_watchdog(monkeypatch):
     """Spares a process at each of many openings, where nothing dies or hangs."""
-    monkeypatch.setattr("radio.iio.testbed.Watchdog", Mock())
+    monkeypatch.setattr("radio.bench.testbed.Watchdog", Mock())
 
 
 @pytest.fixture

@@ -60,8 +60,8 @@ def test_doctor_finds_the_skew_that_a_sync_leaves_or_that_no_sync_removes(emulat
 
 
 def test_doctor_says_how_busy_the_channel_is(emulate):
-    room = {"wifi_db": 30.0, "wifi_share": 0.3, "tone_db": 10.0, "at": ["willie"]}
-    said = invoke("doctor", emulate(sim__antennas=2, sim__interference=room).config).output
+    scenario = {"wifi_db": 30.0, "wifi_share": 0.3, "tone_db": 10.0, "at": ["willie"]}
+    said = invoke("doctor", emulate(sim__antennas=2, sim__interference=scenario).config).output
     heard = re.search(
         r"warn +willie .* busy (\d+)% .* (\d+) dB .* tone at (\d+) dB.*--survey", said
     )
@@ -75,8 +75,8 @@ def test_doctor_says_how_busy_the_channel_is(emulate):
 
 @pytest.mark.parametrize("share", [0.1, 1.0])
 def test_the_survey_only_listens_and_finds_the_quiet_side(emulate, share):
-    room = {"wifi_db": 20.0, "wifi_share": share, "at": ["bob"]}
-    emulation = emulate(sim__antennas=1, sim__interference=room, radio__carrier_hz=2.45e9)
+    scenario = {"wifi_db": 20.0, "wifi_share": share, "at": ["bob"]}
+    emulation = emulate(sim__antennas=1, sim__interference=scenario, radio__carrier_hz=2.45e9)
     said = invoke("doctor", emulation.config, "--band", 2.456e9, 2.469e9).output
     assert "--set radio.carrier_hz=2465000000" in said
     for board in emulation.bench.boards:

@@ -9,9 +9,9 @@ import pytest
 
 from controller import RunError
 from controller.assembly.backends import make_backend
+from radio.bench.testbed import IioTestbed
 from radio.errors import RadioFault, RadioSetupError
 from radio.iio.models import uri_of
-from radio.iio.testbed import IioTestbed
 from tests.hardware.benches import run_on
 from tests.runs import lines_of, record, run_loop, settings_with, summary_of
 from tests.support import invoke, require

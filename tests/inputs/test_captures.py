@@ -10,8 +10,8 @@ from scipy.io import savemat, wavfile
 from scipy.signal import lfilter, resample
 
 from controller import InputError
-from controller.captures.opening import open_samples
-from controller.captures.source import Reading
+from controller.captures.formats.opening import open_samples
+from controller.captures.formats.source import Reading
 from controller.settings.problems import read_problems
 from tests.inputs.brought import (
     GAINS,

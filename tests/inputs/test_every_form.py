@@ -17,9 +17,9 @@ from scipy.io import savemat, wavfile
 from sigmf.convert.wav import wav_to_sigmf
 
 from controller.assembly.traces import trace_for
-from controller.captures.opening import open_samples
+from controller.captures.formats.opening import open_samples
+from controller.captures.formats.source import Reading
 from controller.captures.readings import best_reading
-from controller.captures.source import Reading
 from tests.inputs.brought import cells, rails, write_collection, write_sigmf
 from tests.runs import settings_with
 from tests.support import gaussian, write_mat73

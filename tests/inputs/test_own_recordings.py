@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 import sigmf
 
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from radio.recording import INDEX, read_index, write_metadata
 from tests.support import ROOT
 

@@ -8,7 +8,7 @@ from importlib import metadata
 import pytest
 
 from controller.cli.app import app
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from tests.support import ROOT, invoke
 
 STORED = ROOT / "tests" / "samples" / "v1" / "run"
@@ -33,7 +33,7 @@ def test_summary_prints_on_a_full_disk(monkeypatch, caplog):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     shutil.copytree(STORED, "run", ignore=shutil.ignore_patterns("summary.json"))
-    monkeypatch.setattr("controller.records.repair.write_json", full)
+    monkeypatch.setattr("controller.records.storage.repair.write_json", full)
     assert json.loads(invoke("summary", "run", "--json").stdout)["cycles"] == 2
     assert "No space left" in caplog.text
 

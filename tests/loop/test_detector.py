@@ -3,11 +3,11 @@ import pytest
 
 from controller.detection import theory
 from controller.measurement.trials import score
-from controller.records.witnesses import WardenTally
+from controller.records.statistics.warden import WardenStatistics
 
 
 def trials(rng, excess, believed, false_alarm=None, frames=20, level=1.0):
-    tally = WardenTally(epsilon=0.1, coverage=0.99)
+    tally = WardenStatistics(epsilon=0.1, coverage=0.99)
     for _ in range(frames):
         labels = rng.random(51) < 0.5
         energies = level * rng.gamma(256, 1 / 256, 51) * (1 + excess * labels)

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.records.remarks import remarks
-from controller.waveform.receiver import NoFrame, receive
+from controller.presentation.remarks import remarks
+from controller.receiver.receiving import NoFrame, receive
 from tests.loop.test_waveform import link
 from tests.runs import simulate
 
@@ -16,7 +16,7 @@ WIFI = {"wifi_db": 30.0, "wifi_share": 0.1}
 
 
 @pytest.mark.parametrize(
-    ("room", "share"),
+    ("scenario", "share"),
     [
         (WIFI, 0.9),
         (WIFI | {"wifi_share": 0.3}, 0.8),
@@ -25,8 +25,8 @@ WIFI = {"wifi_db": 30.0, "wifi_share": 0.1}
     ],
     ids=str,
 )
-def test_the_loop_skips_what_is_hit(room, share):
-    _, summary = simulate(46, run__seed=1, sim__interference=room)
+def test_the_loop_skips_what_is_hit(scenario, share):
+    _, summary = simulate(46, run__seed=1, sim__interference=scenario)
     truth, bob, radar = summary["truth"], summary["bob"], summary["radar"]
     assert summary["cycles_transmitting"] >= share * 40
     assert truth["cycles_exposed"] == 0
@@ -36,12 +36,14 @@ def test_the_loop_skips_what_is_hit(room, share):
     assert radar["angle_deg"] == pytest.approx(20, abs=2)
     assert bob["rate_bits_interfered"] < bob["rate_bits"] - 0.5
     assert radar["mi_bits_interfered"] < radar["mi_bits"] - 0.1
-    assert ("tones were taken out" if "tone_db" in room else "were skipped") in remarks(summary)[-1]
+    assert ("tones were taken out" if "tone_db" in scenario else "were skipped") in remarks(
+        summary
+    )[-1]
 
 
 def test_a_band_with_hardly_a_gap_holds_the_data_beam_off():
-    room = {"wifi_db": 20.0, "wifi_share": 0.9, "at": ["willie"]}
-    _, summary = simulate(20, covertness__robust=False, sim__interference=room)
+    scenario = {"wifi_db": 20.0, "wifi_share": 0.9, "at": ["willie"]}
+    _, summary = simulate(20, covertness__robust=False, sim__interference=scenario)
     assert summary["cycles_transmitting"] <= 1
     assert "at Willie, interference left too little of the frame" in " ".join(remarks(summary))
 

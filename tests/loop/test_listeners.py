@@ -9,8 +9,8 @@ from controller.detection import theory
 from controller.experiments.replay import Replay
 from controller.files.pairs import from_pairs
 from controller.loop.session import Backend
-from controller.records import wording
-from controller.records.remarks import remarks
+from controller.presentation import wording
+from controller.presentation.remarks import remarks
 from tests.runs import lines_of, record, run_loop, settings_with, simulate
 from tests.support import gaussian
 

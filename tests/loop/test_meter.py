@@ -21,13 +21,13 @@ def readings(cycles, warden):
     return np.array([(meter.xi_low, truth, meter.xi_high) for meter, truth in read]).T
 
 
-@pytest.mark.parametrize("room", [{}, WIFI, TONE], ids=["quiet", "Wi-Fi", "tone"])
-def test_its_interval_is_narrow_holds_the_truth_and_flags_the_exposed(room):
+@pytest.mark.parametrize("scenario", [{}, WIFI, TONE], ids=["quiet", "Wi-Fi", "tone"])
+def test_its_interval_is_narrow_holds_the_truth_and_flags_the_exposed(scenario):
     cycles = [
         cycle
         for seed in range(4)
         for robust, count in ((False, 18), (True, 10))
-        for cycle in simulate(count, run__seed=seed, covertness__robust=robust, **room)[0]
+        for cycle in simulate(count, run__seed=seed, covertness__robust=robust, **scenario)[0]
     ]
     low, truth, high = readings(cycles, "energy")
     assert len(truth) > 75
@@ -48,7 +48,7 @@ def test_its_interval_is_narrow_holds_the_truth_and_flags_the_exposed(room):
     ],
     ids=str,
 )
-def test_both_witnesses_follow_the_truth(changes):
+def test_the_trials_and_the_meter_follow_the_truth(changes):
     cycles, summary = simulate(40, run__seed=1, **changes)
     for warden in KEYS:
         low, truth, high = readings(cycles, warden)
@@ -122,8 +122,8 @@ def test_a_replay_reads_the_same(tmp_path):
 
 @pytest.mark.parametrize("wifi_db", [-3.0, 3.0])
 def test_faint_wifi_with_few_gaps_does_not_pass_for_his_noise(wifi_db):
-    room = {"wifi_db": wifi_db, "wifi_share": 0.9, "at": ["willie"]}
+    scenario = {"wifi_db": wifi_db, "wifi_share": 0.9, "at": ["willie"]}
     trusting = {"covertness__warden": "informed", "covertness__robust": False}
-    low, truth, _ = readings(simulate(40, sim__interference=room, **trusting)[0], "informed")
+    low, truth, _ = readings(simulate(40, sim__interference=scenario, **trusting)[0], "informed")
     assert len(truth) > 20
     assert np.mean(low <= truth) >= 0.85

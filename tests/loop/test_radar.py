@@ -11,13 +11,13 @@ from controller.assembly.backends import make_backend
 from controller.assembly.simulation import make_air, truth_of
 from controller.files.pairs import from_pairs
 from controller.loop.session import Backend
-from controller.records.remarks import remarks
+from controller.presentation.remarks import remarks
 from sim import air as simulated
 from sim.backend import SimulatedTestbed
 from tests.runs import run_loop, settings_with, simulate
 from tests.support import invoke
 
-REAL = {"sim.phases_aligned": False, "sim.chips": 2}
+REAL = {"sim.phases_aligned": False, "sim.rf.chips": 2}
 
 
 @pytest.fixture

@@ -102,3 +102,9 @@ def test_the_manual_lists_every_setting():
     for key, field in fields_of(Settings):
         assert f"| `{key}` |" in manual
         assert field.description in manual
+
+
+def test_hold_on_overflow_is_still_accepted_and_never_written():
+    assert "hold_on_overflow" not in to_toml(
+        load_settings("sim", {"radio.hold_on_overflow": False})
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller import load_run
-from controller.records.remarks import remarks
+from controller.presentation.remarks import remarks
 from tests.runs import record, settings_with, simulate
 from tests.support import gaussian
 

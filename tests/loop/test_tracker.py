@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from controller.estimation.channel_tracker import MISSES_NEEDED, ChannelTracker
 from controller.estimation.ellipsoids import scores, swept
-from controller.estimation.tracker import MISSES_NEEDED, Tracker
 from tests.support import gaussian
 
 H = np.array([1, 1j, -1, 0.5])
@@ -15,7 +15,7 @@ def snapshot(rng, h):
 
 def track(channels, coverage=0.99):
     rng = np.random.default_rng(0)
-    tracker, covered = Tracker(snapshot(rng, channels[0]), 1.0, coverage), []
+    tracker, covered = ChannelTracker(snapshot(rng, channels[0]), 1.0, coverage), []
     for h in channels[1:]:
         if offered := tracker.error_set():
             covered.append(offered.share_covered(snapshot(rng, h)))
@@ -55,7 +55,7 @@ def test_a_sudden_change_starts_it_again_and_a_gain_step_does_not():
 
 def test_willies_noise_is_taken_below_its_truth():
     rng = np.random.default_rng(4)
-    tracker, lows = Tracker(snapshot(rng, H), 1.0, 0.99), []
+    tracker, lows = ChannelTracker(snapshot(rng, H), 1.0, 0.99), []
     for _ in range(300):
         tracker.update(snapshot(rng, H + 0.01 * gaussian(rng, 4)), rng.gamma(768, 1 / 768))
         lows.append(tracker.least_noise)

@@ -10,8 +10,8 @@ from benchmarks import false_covert
 from controller import load_run
 from controller.measurement.figures import Reading
 from controller.measurement.trials import score
-from controller.records import wording
-from controller.records.witnesses import WardenTally
+from controller.presentation import wording
+from controller.records.statistics.warden import WardenStatistics
 from tests.runs import lines_of, record, settings_with, simulate, summary_of
 from tests.support import gaussian, invoke
 
@@ -57,7 +57,7 @@ def test_a_short_exposure_is_not_lost_in_a_long_mean(tmp_path):
 
 def tally_of(*readings, trials=True):
     """Each reading is (ξ, its upper limit), or None. The trials are those of a blind Willie."""
-    tally, rng = WardenTally(epsilon=0.1, coverage=0.99), np.random.default_rng(0)
+    tally, rng = WardenStatistics(epsilon=0.1, coverage=0.99), np.random.default_rng(0)
     for reading in readings:
         if trials:
             tally.add_trials(score(rng.gamma(256, 1 / 256, 51), rng.random(51) < 0.5, 0, 256, None))
@@ -130,7 +130,7 @@ def test_a_blinded_run_that_was_stored_without_the_meter_is_not_called_covert(tm
     assert (wording.headline(summary).word, summary["cycles_exposed"]) == ("IN DOUBT", None)
 
 
-def test_a_floor_that_interference_all_but_hides_is_not_trusted():
+def test_a_noise_level_that_interference_all_but_hides_is_not_trusted():
     """Under Wi-Fi at 3 dB for 90% of the time, some frames have no clean symbol at all."""
     assert false_covert.drawn(536)["sim.interference.wifi_share"] == 0.9
     assert false_covert.judged(536) in ("undecided", "exposed")
@@ -151,10 +151,10 @@ def test_the_search_finds_no_false_covert_in_its_first_runs(seed):
 
 def test_a_leak_too_diffuse_for_one_frame_to_show_is_not_called_covert():
     """Two antennas null the cover, and see the data that the chips' own phase noise spreads."""
-    room = {"sim__willie_snr_db": 42.0, "sim__ageing_db": -200.0, "sim__delay_spread_s": 1e-7}
+    scenario = {"sim__willie_snr_db": 42.0, "sim__ageing_db": -200.0, "sim__delay_spread_s": 1e-7}
     promise = {"covertness__epsilon": 0.3, "covertness__criterion": "kl10"}
     tone = {"tone_db": 35.0, "tone_offset_hz": 2e3, "at": ["willie"]}
-    room |= {"sim__chips": 2, "sim__change_at_cycle": 10, "sim__interference": tone}
-    summary = simulate(40, run__seed=259, radio__willie__antennas=2, **room, **promise)[1]
+    scenario |= {"sim__chips": 2, "sim__change_at_cycle": 10, "sim__interference": tone}
+    summary = simulate(40, run__seed=259, radio__willie__antennas=2, **scenario, **promise)[1]
     assert summary["truth"]["cycles_exposed"] > 10
     assert summary["verdict"] != "covert"

@@ -8,10 +8,10 @@ from scipy.special import erfc
 from controller.assembly.simulation import make_air
 from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
-from controller.waveform.frame import Weights, build_frame, headroom_amplitude
+from controller.receiver.receiving import NoFrame, receive
+from controller.waveform.frame import Weights, headroom_amplitude
 from controller.waveform.layout import SUBCARRIERS, layout_for
-from controller.waveform.receiver import NoFrame, receive
-from tests.runs import settings_with
+from tests.runs import build_frame, settings_with
 
 POWER = 10**-1.5
 

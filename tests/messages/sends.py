@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.assembly.backends import make_backend
-from controller.messages.parcels import File
+from controller.messages.framing import File
 from controller.messages.sending import Delivery
 from tests.runs import settings_with, summary_of
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from controller.coding import qam
-from controller.coding.base_graph import ROWS
-from controller.coding.ldpc import MAX_RATE, Code
-from controller.messages import parcels
-from controller.messages.formats import CONTROLS, Format, choose_format
+from controller.messages import framing
 from controller.messages.keys import Key
+from controller.messages.modem.base_graph import ROWS
+from controller.messages.modem.formats import CONTROLS, Format, choose_format
+from controller.messages.modem.ldpc import MAX_RATE, Code
+from controller.waveform import qam
 from tests.support import gaussian
 
 KEY = Key(bytes(16))
@@ -68,15 +68,15 @@ def test_a_format_stays_under_shannon_and_survives_its_header(sinr_db, subbands,
 
 @given(st.binary(min_size=1, max_size=3000), st.integers(0, 2**32))
 def test_a_file_is_put_together_whatever_is_lost_and_however_blocks_change(data, seed):
-    rng, parcel = np.random.default_rng(seed), parcels.wrap(parcels.File("a", data), KEY)
-    gaps, assembly = parcels.Gaps(len(parcel)), parcels.Assembly(KEY)
+    rng, framed = np.random.default_rng(seed), framing.wrap(framing.File("a", data), KEY)
+    gaps, assembly = framing.Gaps(len(framed)), framing.Assembly(KEY)
     while gaps:
         assert assembly.file() is None
-        for block in parcels.cut(
-            parcel, gaps, rng.integers(1, 5), size := int(rng.integers(20, 525))
+        for block in framing.cut(
+            framed, gaps, rng.integers(1, 5), size := int(rng.integers(20, 525))
         ):
             assert len(block) == size
-            for start, piece in parcels.pieces_of(block) if rng.random() < 0.6 else ():
+            for start, piece in framing.pieces_of(block) if rng.random() < 0.6 else ():
                 assembly.add(start, piece), gaps.fill(start, start + len(piece))
     assert assembly.file() == ("a", data)
     assembly.add(6, bytes([data[0] ^ 1]))
@@ -87,6 +87,6 @@ def test_a_file_is_put_together_whatever_is_lost_and_however_blocks_change(data,
     st.text(max_size=300) | st.sampled_from(["../../x", "/etc/x", "..\\x", "..", "C:x", "NUL.txt"])
 )
 def test_a_received_name_cannot_leave_its_folder(name):
-    safe = parcels.safe_name(name)
+    safe = framing.safe_name(name)
     assert safe.strip(". ") and safe.isprintable() and len(safe.encode()) <= 201
     assert not set(safe) & set("/\\:") and not safe.upper().startswith("NUL.")

@@ -14,11 +14,11 @@ from controller.loop.plan import Plan
 from controller.loop.session import Backend
 from controller.loop.steering import Steering
 from controller.measurement.gain_shift import predicted_shifts
-from controller.records.remarks import message_remarks
-from controller.waveform.frame import Weights, build_frame
+from controller.presentation.remarks import message_remarks
+from controller.waveform.frame import Weights
 from controller.waveform.layout import layout_for
 from tests.messages.sends import send
-from tests.runs import run_loop, settings_with, simulate
+from tests.runs import build_frame, run_loop, settings_with, simulate
 from tests.support import gaussian
 
 DRIVE = 10**-2.1
@@ -74,14 +74,18 @@ def test_the_quadratic_is_the_divergence_of_two_gaussians(seed, antennas, cover)
     assert z @ shift.square @ z == pytest.approx(2 * divergence, rel=0.02, abs=1e-13)
 
 
-@pytest.mark.parametrize("room", [{}, {"sim__interference": {"wifi_db": 25.0, "wifi_share": 0.2}}])
-def test_the_probes_find_each_chains_compression_within_their_interval(room):
+@pytest.mark.parametrize(
+    "scenario", [{}, {"sim__interference": {"wifi_db": 25.0, "wifi_share": 0.2}}]
+)
+def test_the_probes_find_each_chains_compression_within_their_interval(scenario):
     misses = []
     for seed in range(4):
-        settings = settings_with(run__cycles=3, run__seed=seed, sim__compression_dbc=-55.0, **room)
+        settings = settings_with(
+            run__cycles=3, run__seed=seed, sim__compression_dbc=-55.0, **scenario
+        )
         testbed = make_backend(settings).testbed
         list(loop := Loop(testbed, testbed.open(), Steering(settings)))
-        values, variances, _ = loop.beliefs.amplifiers.compression
+        values, variances, _ = loop.channel_state.amplifiers.compression
         misses += list((values - np.repeat([compression_for(-55), 0], 4)) / variances**0.5)
         assert variances.max() ** 0.5 < 0.1 * compression_for(-55)
     assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.4

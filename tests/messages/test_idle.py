@@ -14,12 +14,12 @@ from controller.assembly.backends import make_backend
 from controller.assembly.emulation import Emulation
 from controller.experiments.replay import Replay
 from controller.files.pairs import from_pairs
+from controller.messages.framing import File
 from controller.messages.inbox import Inbox
 from controller.messages.keyed_radar import KeyedRadar
-from controller.messages.parcels import File
 from controller.messages.sending import Delivery, KeyedSession
-from controller.records import wording
-from controller.waveform.frame import random_content
+from controller.presentation import wording
+from controller.waveform.content import random_content
 from tests import leaks
 from tests.messages import eavesdropping
 from tests.messages.sends import send

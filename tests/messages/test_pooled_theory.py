@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from controller.detection import intervals, theory
-from controller.messages.encoder import encode_frame
-from controller.messages.formats import choose_format
 from controller.messages.keys import Key
+from controller.messages.modem.encoder import encode_frame
+from controller.messages.modem.formats import choose_format
 from controller.waveform.layout import layout_for
 from tests.support import gaussian
 

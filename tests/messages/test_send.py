@@ -14,10 +14,10 @@ from controller.assembly.backends import make_backend
 from controller.assembly.emulation import Emulation
 from controller.assembly.simulation import truth_of
 from controller.loop.session import Backend
-from controller.messages.encoder import encode_frame
-from controller.messages.formats import choose_format
 from controller.messages.keys import Key
-from controller.records import wording
+from controller.messages.modem.encoder import encode_frame
+from controller.messages.modem.formats import choose_format
+from controller.presentation import wording
 from controller.waveform.layout import layout_for
 from radio.errors import RadioFault
 from tests.messages.sends import send

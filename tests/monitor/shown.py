@@ -1,12 +1,12 @@
 """What a controller would send the monitor."""
 
-from controller.loop.steering import Orders
+from controller.loop.steering import Commanded
 from controller.records.message import MessageFigures
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 
 
 def status_of(folder, **changes):
-    return Orders(RunReader(folder).settings).to_status().model_copy(update=changes)
+    return Commanded(RunReader(folder).settings).to_status().model_copy(update=changes)
 
 
 def message(percent, **changes):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from gui.playback import Playback
 from gui.state import State
 from gui.verdict import verdict_of
@@ -136,3 +136,24 @@ def test_a_false_covert_stored_without_the_meter_is_judged_anew(finished, tmp_pa
 
     Playback(Path(__file__).parents[1] / "samples/v1/run", state)
     assert "(predicted: no meter)" in verdict_of(state).detail
+
+
+def test_it_doubts_each_cycle_that_the_verdict_does(watch, finished):
+    """The estimate lies over the limit, and its interval reaches under."""
+    step, cycles = watch(finished, 59)
+    assert step(edited(cycles[59], xi=0.92)).title == "IN DOUBT"
+
+
+def test_a_message_is_not_green_in_a_run_whose_verdict_is_exposed(watch, finished):
+    step, cycles = watch(finished, 58)
+    assert step(edited(cycles[58], message=message(40))).kind == "covert"
+    assert step(edited(cycles[59], message=message(50), verdict="exposed")).kind == "exposed"
+
+
+def test_a_run_that_dies_before_its_first_status_goes_stale(watch, finished):
+    _, cycles = watch(finished, 0)
+    state = State()
+    state.add_cycle(cycles[0])
+    assert verdict_of(state).title == "WAITING"
+    state.cycle_at_s -= 3
+    assert verdict_of(state).title == "STALE"

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.records.cycle import Cycle
-from gui.columns import Columns
+from gui.charts.columns import Columns
 from gui.state import State
 
 

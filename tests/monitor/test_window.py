@@ -12,7 +12,7 @@ import psutil
 import pytest
 import zmq
 
-from controller.records.reader import RunReader
+from controller.records.storage.reader import RunReader
 from tests.monitor.shown import message, status_of
 from tests.runs import lines_of, running, started, summary_of, wait_until
 from tests.support import COMMAND, assert_refused, require

@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 
 from controller import InputError
 from controller.captures.fitting import estimate
-from controller.captures.opening import open_samples
-from controller.captures.source import Reading, Source
+from controller.captures.formats.opening import open_samples
+from controller.captures.formats.source import Reading, Source
 from controller.files.pairs import from_pairs
 from tests.support import assert_refused, covertbeam, gaussian, invoke, public_data, write_mat73
 

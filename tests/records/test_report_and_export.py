@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from controller import InputError, load_run
-from controller.records.curves import beam_patterns
-from controller.records.reader import RunReader
+from controller.presentation.curves import beam_patterns
+from controller.records.storage.reader import RunReader
 from controller.report.history import History
 from controller.report.plots import patterns_figure, plots, run_figure
 from tests.monitor.shown import message

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import pastable
 from controller.cli.options import Assignments, Config, settings_from
 from controller.errors import InputError
+from controller.shell import pastable
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
     from controller.files.documents import check_folder_of
     from controller.files.pairs import to_pairs
     from controller.formatting import decibels
-    from controller.records import calibration as saved
+    from controller.records.storage import calibration as saved
     from controller.settings.loading import changed
 
     if angle is not None and not abs(angle) <= 90:

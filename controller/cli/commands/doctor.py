@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.console import pastable, print_table, printable
+from controller.cli.console import print_table, printable
 from controller.cli.options import Assignments, Config, settings_from
 from controller.errors import InputError, RunError
+from controller.shell import pastable
 from radio.errors import RadioFault, RadioSetupError
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def command(
     ] = None,
 ) -> None:
     """Check the libraries, the radios, the room and the signal paths. It sends pilots only."""
-    from controller.records.writer import library_versions
+    from controller.records.storage.writer import library_versions
 
     settings = settings_from(config, assignments)
     if survey or band:
@@ -54,13 +55,13 @@ def command(
 def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
     from controller.assembly.backends import make_backend
     from controller.checks.diagnosis import FRAMES, diagnose
-    from controller.checks.room import LISTENING_SAMPLES, judge_room
+    from controller.checks.occupancy import LISTENING_SAMPLES, judge_room
     from controller.checks.skew import judge_skew
     from controller.checks.sounding import sound
-    from controller.records.calibration import load_array_model
+    from controller.receiver.smoothing import MAX_DEGREE
+    from controller.records.storage.calibration import load_array_model
     from controller.settings.loading import changed
-    from controller.waveform.smoothing import MAX_DEGREE
-    from radio.iio.testbed import IioTestbed
+    from radio.bench.testbed import IioTestbed
 
     with closing(make_backend(settings).testbed) as testbed:
         bench = testbed.open()
@@ -87,9 +88,9 @@ def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
 
 
 def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | None) -> None:
-    from controller.checks.room import LISTENING_SAMPLES, Occupancy
+    from controller.checks.occupancy import LISTENING_SAMPLES, Occupancy
     from controller.checks.survey import carriers_in, excess_db, quietest
-    from radio.iio.testbed import IioTestbed
+    from radio.bench.testbed import IioTestbed
 
     radio = settings.radio
     if radio.backend != "iio":
@@ -106,10 +107,10 @@ def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | No
         ]
     excesses_db, rows = excess_db(heard), []
     for carrier_hz, excess, row in zip(carriers_hz, excesses_db, heard, strict=True):
-        name, worst = max(row.items(), key=lambda item: item[1].power / item[1].floor)
-        found = f"{name}: {worst}" if worst.power > worst.floor else "no bursts or tones"
+        name, worst = max(row.items(), key=lambda item: item[1].power / item[1].noise)
+        found = f"{name}: {worst}" if worst.power > worst.noise else "no bursts or tones"
         rows.append((f"{carrier_hz / 1e6:.2f}", f"{excess:.1f}", found))
-    print_table(("MHz", "dB over the quietest", "Heard"), rows)
+    print_table(("MHz", "dB over the quietest", "FrameOutcome"), rows)
     best_hz = quietest(carriers_hz, excesses_db, radio.carrier_hz)
     if best_hz == radio.carrier_hz:
         print(f"Stay at {best_hz / 1e6:g} MHz: no carrier here is quieter.")
@@ -129,9 +130,9 @@ def _show(findings: Findings) -> list[str]:
 
 def _reach_radios(settings: "Settings") -> Findings:
     """It only reads, so it cannot disturb a run."""
+    from radio.bench.testbed import boards_of
     from radio.iio import library
     from radio.iio.models import check_settings
-    from radio.iio.testbed import boards_of
 
     try:
         library.load("adi")

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import pastable
 from controller.cli.options import Assignments, Config, settings_from
+from controller.shell import pastable
 
 
 def command(

@@ -62,8 +62,8 @@ def command(
     ] = None,
 ) -> None:
     """Estimate channels from a multi-antenna capture and its known pilots."""
+    from controller.captures.formats.source import Reading
     from controller.captures.job import Job, run_job
-    from controller.captures.source import Reading
     from controller.files.pairs import to_pairs
     from controller.files.remarks import Remarks
 

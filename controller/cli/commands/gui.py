@@ -17,7 +17,7 @@ def command(
     ] = None,
     keys: Keys = None,
 ) -> None:
-    """Watch and steer a run, or look through a finished one."""
+    """ListenerStatistics and steer a run, or look through a finished one."""
     from controller.cli import monitor
     from controller.files.documents import check_folder_of
 

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import pastable
+from controller.shell import pastable
 
 
 def command(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:

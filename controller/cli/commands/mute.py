@@ -40,7 +40,7 @@ def command(config: Config, assignments: Assignments = None) -> None:
 
 
 def _mute_boards(uris: dict[str, Any]) -> None:
-    from radio.iio.addresses import checked_uri, key_of
+    from radio.addresses import checked_uri, key_of
     from radio.iio.library import load
     from radio.iio.muting import mute_any
 
@@ -65,7 +65,7 @@ def _as_written(config: str, assignments: list[str] | None) -> tuple[Any, dict[s
     """The back end, and each receiver's URI with the array's first. Nothing is checked."""
     from controller.files.text import read_toml
     from controller.settings.bundled import find_config
-    from radio.iio.addresses import BENCH
+    from radio.addresses import BENCH
 
     values, changes = read_toml(find_config(config)), {}
     if assignments:

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import pastable
 from controller.cli.options import Assignments, RunFolder
+from controller.shell import pastable
 
 
 def command(

@@ -12,8 +12,8 @@ def command(
     out: Annotated[Path | None, typer.Option(help="By default, report.html in the run.")] = None,
 ) -> None:
     """Write a run's verdict, figures, plots and settings as one HTML file."""
-    from controller.records.reader import RunReader
-    from controller.records.repair import restored_summary
+    from controller.records.storage.reader import RunReader
+    from controller.records.storage.repair import restored_summary
     from controller.report.page import render
 
     run = RunReader(run_dir)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import Assignments, Config, settings_from
+from controller.cli.options import Assignments, Config, Gui, Out, Seed, settings_from
 from controller.formatting import duration, size_in_bytes
 
 
@@ -17,27 +17,25 @@ def command(
         int | None,
         typer.Option(help="Stay on the air for this many frames, so that the size is hidden too."),
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the simulator's channels.")] = None,
-    out: Annotated[Path | None, typer.Option(help="By default, a new folder in runs/.")] = None,
+    seed: Seed = None,
+    out: Out = None,
     assignments: Assignments = None,
-    gui: Annotated[bool, typer.Option("--gui", help="Open the monitor too.")] = False,
+    gui: Gui = False,
 ) -> None:
     """Send a file to Bob, covert from its first sample to its last."""
     from controller.assembly.backends import make_backend
-    from controller.cli import monitor
-    from controller.cli.console import pastable, printable
+    from controller.cli.console import printable
     from controller.cli.running import run_session
     from controller.cli.showing import say
     from controller.messages.keys import read_key
     from controller.messages.sending import Delivery, read_file
-    from controller.records.writer import CONFIG, IQ, default_folder
+    from controller.records.storage.writer import CONFIG, IQ, default_folder
+    from controller.shell import pastable
 
     # A configuration's number of cycles is for plain runs.
     settings = settings_from(
         config, ["run.cycles=0", *(assignments or [])], cycles=cycles, seed=seed
     )
-    if gui:
-        monitor.check_can_watch(settings.telemetry.publish)
     sent = read_file(file)
     folder = out or default_folder()
     secret, stays_on = read_key(key) if key else None, cycles is not None

@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Design certified beams for each problem in a file."""
     from controller.beamforming import solve
-    from controller.beamforming.saving import check_results_file, save_results
+    from controller.beamforming.result_files import check_results_file, save_results
     from controller.settings.problems import read_problems
 
     if out:

@@ -12,8 +12,8 @@ def command(
 ) -> None:
     """Show a run's summary, and rebuild it if the run was cut short."""
     from controller.cli.showing import print_summary
-    from controller.records.reader import RunReader
-    from controller.records.repair import restored_summary
+    from controller.records.storage.reader import RunReader
+    from controller.records.storage.repair import restored_summary
 
     summary = restored_summary(RunReader(run_dir))
     if as_json:

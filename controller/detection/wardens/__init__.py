@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.detection.wardens import energy, informed
-
 
 @dataclass(frozen=True)
 class Warden:
@@ -18,6 +16,8 @@ class Warden:
 
 
 WARDENS = {
-    "energy": Warden("willie", energy.COVER, energy.observe),
-    "informed": Warden("willie_informed", informed.COVER, informed.observe),
+    # The paper's Willie does not know s_R, so the radar beam is noise to him.
+    "energy": Warden("willie", 1.0, lambda received, radar_part: received),
+    # This one knows s_R, subtracts it, and tests what is left.
+    "informed": Warden("willie_informed", 0.0, np.subtract),
 }

@@ -14,7 +14,7 @@ from controller.detection import theory
 from controller.detection.wardens import WARDENS
 from controller.estimation.array import plane_wave
 from controller.experiments.sweep.metrics import Row, listener_columns
-from controller.loop.beliefs import uniform_in_ball
+from controller.loop.channel_state import uniform_in_ball
 from controller.loop.planner import demands
 from controller.settings.model import Settings
 

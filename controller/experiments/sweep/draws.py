@@ -14,9 +14,9 @@ from controller.experiments.sweep.design_draws import design_draw
 from controller.experiments.sweep.metrics import Row, listener_columns
 from controller.loop.session import Backend, Session
 from controller.loop.steering import Steering
-from controller.plugins.parcels import Parcel
+from controller.plugins.transfer import PackedPlugins
 from controller.records.names import summary_key
-from controller.records.writer import default_folder
+from controller.records.storage.writer import default_folder
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 
@@ -29,7 +29,7 @@ class Task:
     draws: range
     make_backend: Callable[[Settings], Backend]
     keep_in: Path | None  # where the loop's runs are kept, if they are
-    plugins: Parcel | None = None  # for a worker in another process
+    plugins: PackedPlugins | None = None  # for a worker in another process
     publish: bool = True
 
 

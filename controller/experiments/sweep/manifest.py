@@ -7,7 +7,7 @@ from typing import Any
 from controller.errors import InputError
 from controller.experiments.sweep.spec import SWEEP_VERSION, Spec, Sweep
 from controller.files.documents import read_document, write_json
-from controller.records.writer import library_versions
+from controller.records.storage.writer import library_versions
 from controller.settings.loading import flattened, validated
 
 MANIFEST = "sweep.json"

@@ -14,8 +14,8 @@ from controller.experiments.sweep.spec import Sweep
 from controller.experiments.sweep.table import Table
 from controller.experiments.sweep.workers import Workers
 from controller.loop.session import Backend
-from controller.plugins.parcels import Parcel, pack
 from controller.plugins.registry import PLUGINS, WARDEN
+from controller.plugins.transfer import PackedPlugins, pack
 from controller.settings.model import Settings
 
 RESULTS, SUMMARY, PLOT = "results.csv", "summary.csv", "plot.png"
@@ -50,7 +50,7 @@ class SweepRun:
         sweep, spec = self._sweep, self._sweep.spec
         if sweep.uses_radios:
             workers = Workers(None)
-        plugins, publish = self._parcel(workers), publish and sweep.uses_radios
+        plugins, publish = self._packed_plugins(workers), publish and sweep.uses_radios
 
         def task(point: int, draws: range) -> Task:
             settings = sweep.points[point].settings
@@ -75,7 +75,7 @@ class SweepRun:
             save_plots(table, self._folder / PLOT)
         return table
 
-    def _parcel(self, workers: Workers) -> Parcel | None:
+    def _packed_plugins(self, workers: Workers) -> PackedPlugins | None:
         """The loop measures every warden, whichever the settings name."""
         if workers.executor is None:
             return None

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from controller.beamforming.problem import MAX_SAMPLES
+from controller.beamforming.problem.demands import MAX_SAMPLES
 from controller.errors import InputError, brief, nearest
 from controller.experiments.sweep.design_draws import affects_the_design
 from controller.experiments.sweep.metrics import metrics_of

@@ -1,0 +1,1 @@
+"""Judges weights, whichever solver made them."""

@@ -1,0 +1,1 @@
+"""A design problem as it is stated, and its result."""

@@ -1,0 +1,1 @@
+"""The ways to find beams. Each works on the scaled form of a problem."""

@@ -1,0 +1,1 @@
+"""Newton's method on the beams themselves, for all bands at once."""

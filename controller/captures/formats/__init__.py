@@ -1,0 +1,1 @@
+"""Opens captures as other tools store them."""

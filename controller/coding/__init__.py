@@ -1,1 +1,0 @@
-"""Error correction and modulation, as pure functions over arrays."""

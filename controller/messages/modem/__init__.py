@@ -1,0 +1,1 @@
+"""From blocks of bytes to a frame's symbols, and back."""

@@ -1,0 +1,84 @@
+"""Where a frame's key puts everything. The transmitter and Bob each work it out alike."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.messages.keys import Key
+from controller.messages.modem.formats import CONTROLS, ZONES, Format
+from controller.messages.modem.ldpc import Code
+from controller.messages.modem.nonces import pilots_for
+from controller.waveform.content import radar_content
+from controller.waveform.layout import USED, Layout
+from controller.waveform.qam import PLANES
+
+
+def data_elements(layout: Layout) -> int:
+    """Half the slots carry data, so that the trials go on and the cost is known beforehand."""
+    return layout.slots // 2 * layout.slot_samples
+
+
+class Field(NamedTuple):
+    """Blocks of one code on some elements. Each block takes a stretch of time."""
+
+    places: np.ndarray  # in the flat payload
+    rail_bits: np.ndarray
+    code: Code
+    bit_places: np.ndarray  # (blocks, sent bits), in the flat (planes, rails)
+    scrambling: np.ndarray  # (planes, rails)
+
+
+class Placement:
+    """`key` is the frame's own, and `content` all that it sends but the data."""
+
+    def __init__(self, layout: Layout, message_key: Key, nonce: bytes) -> None:
+        self.layout, self.pilots = layout, pilots_for(layout, nonce)
+        self.key = message_key.for_frame(nonce)
+        self.content = radar_content(layout, self.pilots, self.key.stream, exactly_half=True)
+        self.in_h1 = layout.elements_of(self.content.labels)
+
+    def known(self, control: int) -> tuple[np.ndarray, np.ndarray]:
+        """The known symbols' places and values."""
+        places = self._control(control)[0]
+        return places, self.key.stream(f"known {control}").qpsk(len(places))
+
+    def header(self, control: int) -> Field:
+        places, bits = self._control(control)[1], CONTROLS[control].header_bits
+        return self._field("header", places, np.ones(2 * len(places), np.int8), 1, bits)
+
+    def data(self, form: Format) -> Field:
+        free = self.in_h1.ravel().copy()
+        free[np.concatenate(self._control(form.control))] = False
+        places = np.flatnonzero(free)
+        by_subcarrier = np.repeat(np.array(form.rail_bits, np.int8), USED // ZONES)
+        rail_bits = np.repeat(by_subcarrier[places % USED], 2)
+        return self._field("data", places, rail_bits, form.blocks, 8 * form.block_bytes)
+
+    @cached_property
+    def _across_the_band(self) -> np.ndarray:
+        subcarriers, symbols = np.nonzero(self.in_h1.T)
+        return symbols * USED + subcarriers
+
+    def _control(self, control: int) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly over the band, and at all times within it, so that no fade or burst takes all."""
+        known, total = CONTROLS[control].known, sum(CONTROLS[control])
+        every, turns = self._across_the_band, np.arange(total)
+        starts = np.arange(total + 1) * len(every) // total
+        lots = self.key.stream("control").words(total)
+        places = every[starts[:-1] + lots % np.maximum(np.diff(starts), 1)]
+        is_known = turns * known % total < known
+        return places[is_known], places[~is_known]
+
+    def _field(
+        self, purpose: str, places: np.ndarray, rail_bits: np.ndarray, blocks: int, data_bits: int
+    ) -> Field:
+        """Within a block the surest bits come first, where the code has its data."""
+        every = np.nonzero(np.arange(PLANES) < rail_bits[:, None])
+        sent_bits = len(every[0]) // blocks
+        rails, depths = (x[: blocks * sent_bits].reshape(blocks, -1) for x in every)
+        flat = (rail_bits[rails] - 1 - depths) * len(rail_bits) + rails
+        order = np.argsort(depths.astype(np.uint8), axis=1, kind="stable")
+        scrambling = self.key.stream(purpose).bits(PLANES * len(rail_bits)).reshape(PLANES, -1)
+        code = Code(data_bits, sent_bits)
+        return Field(places, rail_bits, code, np.take_along_axis(flat, order, 1), scrambling)

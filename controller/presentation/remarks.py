@@ -1,0 +1,123 @@
+"""What else a reader of a summary should know, one sentence each."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from controller.formatting import counted
+from controller.presentation.wording import listeners_of, with_interval
+from controller.records.names import spoken
+
+_COSTLY_COMPRESSION = 0.4  # of a message's budget
+
+
+def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
+    """Without `per_decision`, the run carried a message, and made a promise for all of it."""
+    lines = [f"Data went out in {segment['cycles_transmitting']} of {segment['cycles']} cycles."]
+    for held in segment["held"].values():
+        lines += [f"Off in {count}: {reason}." for reason, count in held["reasons"].items()]
+    if per_decision:
+        lines += _on_willie(segment)
+    return [*lines, *_on_listeners(segment), *_on_link(segment), *_on_room(segment)]
+
+
+def message_remarks(summary: dict[str, Any]) -> list[str]:
+    message, lines = summary["message"], []
+    if not message["wardens"]:
+        return [
+            "WARNING: the release that sent this moved its radar beam when the data began, which "
+            "these figures do not count. Send it again before you quote them."
+        ]
+    if not message["stop_hidden"]:
+        lines.append(
+            "The transmitter stopped when the message ended, and that is not hidden: the time on "
+            "the air gives the size away. With --cycles N it stays on for N frames."
+        )
+    if message["budget_spent"] * message["compression_share"] > _COSTLY_COMPRESSION:
+        lines.append(
+            f"The amplifiers' compression, or the doubt about it, made "
+            f"{message['compression_share']:.0%} of what was spent. To drive them less, lower "
+            "design.power_dbfs, and raise radio.array.tx_gain_db by as much."
+        )
+    return lines
+
+
+def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
+    promise, willie = segment["promise"], listeners_of(segment, protected=True)["willie"]
+    if willie["xi"] is not None:
+        yield (
+            f"Willie had {willie['trials_h0']:,} trials without data, with P_FA "
+            f"{with_interval(willie, 'p_fa', 3)}, and {willie['trials_h1']:,} with, with P_MD "
+            f"{with_interval(willie, 'p_md', 3)}."
+        )
+        yield (
+            "The promise is per decision. A Willie who pooled all of these cycles would reach a "
+            f"predicted ξ of {willie['xi_pooled_predicted']:.3f}; the command send hides from him."
+        )
+    if segment["cycles_exposed"] is None:
+        yield "This run was stored without the meter, so each frame's pilots stand in for it."
+    for name, figures in listeners_of(segment, protected=True).items():
+        if figures["verdict_meter"] == "undecided" and figures["cycles_in_doubt"]:
+            count = counted(figures["cycles_in_doubt"], "cycle")
+            yield (
+                f"At {spoken(name)}, {count} may have been exposed: too many for COVERT. Where the "
+                "meter's interval is wide, more waveform.payload_symbols narrow it."
+            )
+    for name, key in segment["wardens"].items():
+        if segment[key]["verdict"] == "exposed" and segment["verdict"] != "exposed":
+            yield f"The {name} Willie does see the data; covertness.warden={name} hides it."
+    if promise["samples"] < 16 and promise["data"] == "qam":
+        yield "The meter and predictions take data as Gaussian; on so few samples QAM shows more."
+
+
+def _on_listeners(segment: dict[str, Any]) -> Iterator[str]:
+    promise, tracker = segment["promise"], segment["tracker"]
+    witnesses = listeners_of(segment, protected=False)
+    for name, figures in (listeners_of(segment, protected=True) | witnesses).items():
+        if figures["cycles_unmetered"]:
+            count = counted(figures["cycles_unmetered"], "cycle")
+            yield f"At {spoken(name)}, {count} that carried data could not be measured."
+    for name, witness in witnesses.items():
+        if witness["verdict"] == "exposed":
+            yield f"The witness {name} does see the data; listeners.{name}.protect=true hides it."
+        elif witness["cycles_exposed"]:
+            yield f"The witness {name} saw data in {counted(witness['cycles_exposed'], 'cycle')}."
+    if (repeats := promise["repeats"] or segment["waveform"]["repeats"] or 1) > 1:
+        yield f"Willie may average a frame's repeats: {repeats:g} as a rule."
+    if tracker["coverage"] is not None:
+        yield (
+            f"The error set held Willie's channel {tracker['coverage']:.1%} of the time (aim "
+            f"{tracker['coverage_target']:.1%}); sudden changes: {tracker['restarts']}."
+        )
+    elif not promise["error_set"] and promise["method"] != "unprotected":
+        yield "This design trusts its estimate of Willie's channel: it has no error set."
+    if truth := segment["truth"]:
+        yield f"Cycles exposed, by the simulator's true channels: {truth['cycles_exposed']}."
+
+
+def _on_link(segment: dict[str, Any]) -> Iterator[str]:
+    bob, radar, promise = segment["bob"], segment["radar"], segment["promise"]
+    if promise["subbands"] == "auto" and (chosen := segment["waveform"]["subbands"]):
+        yield f"design.subbands = auto chose {chosen} for most cycles."
+    if bob["bits"]:
+        yield f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} uncoded QAM bits wrong."
+    if (mi_bits := radar["mi_bits_data_off"]) is not None:
+        yield f"With the data beam off, the designed radar beam gave an MI of {mi_bits:.2f} bits."
+    if radar["may_be_leakage"]:
+        yield (
+            "WARNING: the echo may be the array hearing itself, and then the MI and the angle mean "
+            "nothing. Run covertbeam calibrate with no target in view."
+        )
+    elif radar["mi_bits"] and not (radar["calibrated"] or segment["simulated"]):
+        yield "With no calibration, the array's own leakage and clutter count in the MI."
+
+
+def _on_room(segment: dict[str, Any]) -> Iterator[str]:
+    radios = {spoken(name): radio for name, radio in segment["radios"].items()}
+    if hit := [
+        f"{r['hit_share']:.0%} at {n}" for n, r in radios.items() if (r["hit_share"] or 0) >= 0.005
+    ]:
+        yield f"Bursts of interference hit symbols, which were skipped: {', '.join(hit)}."
+    if tones := [
+        f"{r['tone_db']:.0f} dB at {n}" for n, r in radios.items() if r["tone_db"] is not None
+    ]:
+        yield f"Steady tones were taken out. Over the noise they had {', '.join(tones)}."

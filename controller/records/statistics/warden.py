@@ -1,0 +1,83 @@
+"""One warden over many cycles, by his trials and by the meter."""
+
+from typing import Any
+
+from controller.detection import intervals, theory
+from controller.measurement.figures import Trials
+from controller.records.cycle import WardenFigures
+from controller.records.statistics import verdict
+from controller.records.statistics.averages import Mean
+
+
+class WardenStatistics:
+    def __init__(self, epsilon: float, coverage: float) -> None:
+        self._limit, self._risk = 1 - epsilon, 1 - coverage
+        self._h0 = self._h1 = self._false_alarms = self._misses = 0
+        self._best_false_alarms = self._best_misses = 0
+        self._predicted, self._metered = Mean(), Mean()
+        self._least: float | None = None
+        self._distance = 0.0
+        self._judged = self._exposed = self._in_doubt = self._unmetered = 0
+        self._has_meter = True
+
+    def add_trials(self, trials: Trials) -> None:
+        self._h0 += trials.trials_h0
+        self._h1 += trials.trials_h1
+        self._false_alarms += trials.false_alarms
+        self._misses += trials.misses
+        best = trials.best_false_alarms, trials.best_misses
+        self._best_false_alarms += trials.false_alarms if best[0] is None else best[0]
+        self._best_misses += trials.misses if best[1] is None else best[1]
+        self._predicted.add(trials.xi_predicted)
+        carrying_data = trials.trials_h1 * trials.samples
+        self._distance += theory.bhattacharyya_distance(trials.excess_predicted, carrying_data)
+
+    def add_frame(self, frame: verdict.FrameVerdict, metered: bool) -> None:
+        """`metered` is false in a run that was stored without the meter."""
+        self._judged += 1
+        self._in_doubt += frame.in_doubt
+        self._exposed += frame.exposed
+        self._has_meter &= metered
+        if frame.xi is None:
+            self._unmetered += 1
+        elif metered:
+            self._metered.add(frame.xi)
+            self._least = frame.xi if self._least is None else min(self._least, frame.xi)
+
+    def figures(self) -> WardenFigures:
+        counts = self._judged, self._exposed, self._in_doubt, self._unmetered
+        figures = WardenFigures(
+            trials_h0=self._h0,
+            trials_h1=self._h1,
+            xi_meter=self._metered.value,
+            xi_meter_least=self._least,
+            cycles_exposed=self._exposed if self._has_meter else None,
+            cycles_in_doubt=self._in_doubt,
+            cycles_unmetered=self._unmetered,
+            verdict_meter=verdict.of_meter(*counts, self._risk),
+            **self._of_trials(),
+        )
+        figures.verdict = verdict.worst([figures.verdict_trials, figures.verdict_meter])
+        return figures
+
+    def _of_trials(self) -> dict[str, Any]:
+        if not (self._h0 and self._h1):
+            return {}
+        p_fa_low, p_fa_high = intervals.wilson(self._false_alarms, self._h0)
+        p_md_low, p_md_high = intervals.wilson(self._misses, self._h1)
+        alarms, misses = (self._best_false_alarms, self._h0), (self._best_misses, self._h1)
+        xi_low, xi_high = intervals.sum_interval(alarms, misses)
+        return {
+            "p_fa": self._false_alarms / self._h0,
+            "p_fa_low": p_fa_low,
+            "p_fa_high": p_fa_high,
+            "p_md": self._misses / self._h1,
+            "p_md_low": p_md_low,
+            "p_md_high": p_md_high,
+            "xi": alarms[0] / self._h0 + misses[0] / self._h1,
+            "xi_low": xi_low,
+            "xi_high": xi_high,
+            "xi_predicted": self._predicted.value,
+            "xi_pooled_predicted": theory.pooled_detection_error(self._distance),
+            "verdict_trials": verdict.of_interval(xi_low, xi_high, self._limit),
+        }

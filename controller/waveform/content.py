@@ -1,0 +1,50 @@
+"""A frame's symbols, at unit power. The order of the draws is part of the stored formats."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.waveform import qam
+from controller.waveform.layout import USED, Layout, per_subcarrier
+from controller.waveform.symbols import Source, Stream
+
+
+class Content(NamedTuple):
+    pilots: np.ndarray  # (pilot symbols, subcarriers)
+    labels: np.ndarray  # (slots,): True for H1
+    s_radar: np.ndarray  # (payload symbols, subcarriers)
+    s_comm: np.ndarray
+    uncoded: tuple[np.ndarray, np.ndarray] | None = None  # QAM's levels, and each rail's bits
+
+
+def radar_content(
+    layout: Layout, pilots: np.ndarray, source_of: Callable[[str], Source], exactly_half: bool
+) -> Content:
+    """All but the data. A coin makes each slot H1, or else `exactly_half` of them are."""
+    if exactly_half:
+        lots = source_of("slots").words(layout.slots, 4).view("<u8")[:, 0]
+        labels = np.argsort(np.argsort(lots, kind="stable")) < layout.slots // 2
+    else:
+        labels = source_of("slots").words(layout.slots) & 1 == 1
+    s_radar = source_of("radar").gaussian(layout.payload_symbols, USED)
+    return Content(pilots, labels, s_radar, np.zeros(s_radar.shape, np.complex64))
+
+
+def random_content(
+    layout: Layout, orders: tuple[int, ...] | None, seed: int, number: int, secret: bytes = b""
+) -> Content:
+    """A plain run's, with known random data: QAM of these orders, or Gaussian.
+
+    The pilots are open, and come from the seed. With a `secret`, they say nothing of the rest.
+    """
+    source = Source(seed, number, 1)
+    pilots = source.qpsk(layout.pilot_symbols, USED)
+    if secret:
+        source = Stream(secret + number.to_bytes(8))
+    content = radar_content(layout, pilots, lambda purpose: source, exactly_half=False)
+    if orders is None:
+        return content._replace(s_comm=source.gaussian(*content.s_comm.shape))
+    rail_bits = per_subcarrier(np.log2(orders).astype(np.uint16) // 2).repeat(2)
+    levels = source.words(layout.payload_symbols, 2 * USED) & (1 << rail_bits) - 1
+    return content._replace(s_comm=qam.from_levels(levels, rail_bits), uncoded=(levels, rail_bits))

@@ -1,0 +1,1 @@
+"""What every bench of real boards needs, whichever library drives them."""

@@ -1,0 +1,1 @@
+"""The flaws of real transmitters and receivers."""
