@@ -9,7 +9,13 @@ from controller.assembly.backends import make_backend
 from controller.files.documents import check_new_file, replacing
 from controller.messages.keys import Key, read_key
 from controller.messages.receiving import receive_file
-from controller.messages.sending import Delivery, KeyedSession, checked_file, read_file
+from controller.messages.sending import (
+    Delivery,
+    KeyedSession,
+    check_can_promise,
+    checked_file,
+    read_file,
+)
 from controller.records.cycle import Cycle
 from controller.records.storage.tables import Run, load_run
 from controller.settings.loading import changed, flattened, load_settings
@@ -42,6 +48,7 @@ def send(
         if isinstance(file, bytes)
         else read_file(Path(file))
     )
+    check_can_promise(settings)
     folder, secret = Folder(out), None if key is None else _key(key)
     stays_on = cycles is not None
     delivery = Delivery(sent, secret, settings, folder.path, make_backend, stays_on=stays_on)
@@ -62,6 +69,7 @@ def idle(
 ) -> Run:
     """Runs the radar exactly as `send` does, with no message: what Willie compares a send with."""
     settings = settings_from(config, changes, telemetry, cycles=cycles, seed=seed)
+    check_can_promise(settings)
     folder = Folder(out)
     return _finished(KeyedSession(settings, folder.path, make_backend), folder, progress)
 

@@ -11,10 +11,12 @@ from controller.beamforming import (
 )
 from controller.errors import InputError, PluginError, RunError
 from controller.plugins.loading import load_plugins
-from controller.plugins.registry import backend, design, warden
+from controller.plugins.registry import backend, design, detector, warden
 from controller.records.cycle import Cycle
+from controller.records.storage.slots import Slots, load_slots
 from controller.records.storage.tables import Run, load_run
 from controller.telemetry.client import Client
+from covertbeam._auditing import audit
 from covertbeam._messages import idle, receive, send
 from covertbeam._plotting import plot
 from covertbeam._running import Loop, run
@@ -41,13 +43,17 @@ __all__ = [
     "Result",
     "Run",
     "RunError",
+    "Slots",
     "SweepResult",
     "Testbed",
+    "audit",
     "backend",
     "design",
+    "detector",
     "idle",
     "load_plugins",
     "load_run",
+    "load_slots",
     "plot",
     "receive",
     "run",

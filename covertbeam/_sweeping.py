@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from controller.assembly.backends import make_backend
-from controller.errors import InputError, brief, nearest
+from controller.errors import nearest
 from controller.experiments.sweep.running import SweepRun, check_can_run
 from controller.experiments.sweep.spec import load_sweep, sweep_from
 from controller.experiments.sweep.table import Table, mean_with_band
-from controller.experiments.sweep.workers import open_workers
+from controller.experiments.workers import open_workers
 from controller.plugins.loading import load_plugins
 from controller.settings.bundled import SWEEPS, find_config
 from covertbeam._arguments import Folder, PathLike, plain
@@ -70,10 +70,6 @@ def sweep(
     scheduler's address. `telemetry` lets the monitor watch a sweep on radios. `progress` is called
     with the draws done and the draws in all.
     """
-    if workers is not None and not (
-        type(workers := plain(workers)) is int and 1 <= workers <= 1024
-    ):
-        raise InputError(f"workers must be a whole number from 1 to 1024, not {brief(workers)}")
     load_plugins()
     if isinstance(spec, Mapping):
         planned = sweep_from(plain(spec), Path.cwd(), plain(draws))
@@ -82,7 +78,7 @@ def sweep(
     folder = Folder(out)
     check_can_run(planned, folder.path, scheduler, make_backend)
     with (
-        open_workers(workers, scheduler, import_main=False) as pool,
+        open_workers(plain(workers), scheduler, import_main=False) as pool,
         closing(SweepRun(planned, folder.path)) as run,
     ):
         for done in run.work(pool, make_backend, publish=telemetry):

@@ -5,6 +5,7 @@ written, and the .sigmf-meta files are made from it, so a killed run loses no fi
 """
 
 import hashlib
+import io
 import json
 import zlib
 from collections.abc import Iterator, Mapping
@@ -22,7 +23,10 @@ from radio.storage import replacing, write_all
 
 RECORDING_VERSION = 2
 _IN_EVERY_FRAME = ("tx", *RECEIVERS)  # a witness may be missing from one
-INDEX = "index.jsonl"
+INDEX, SLOTS = "index.jsonl", "slots.jsonl"
+_MOST_ANNOTATED_SLOTS = (
+    1024  # of one frame; shorter slots have only their frame's `covertbeam:slots`
+)
 BYTES_PER_SAMPLE = 4
 
 
@@ -85,6 +89,14 @@ class RecordingTestbed:
         del captures["tx"]
         return captures
 
+    def label(self, slots: dict[str, Any]) -> None:
+        """Notes the last frame's slots: their `labels` as 0 and 1, their size, and where they lie.
+
+        Each of `streams` has the first sample of each symbol's FFT as `windows`.
+        """
+        line = json.dumps({"frame": self._frames - 1} | slots)
+        write_all(self._files[SLOTS], f"{line}\n".encode())
+
     def finish(self) -> None:
         for file in self._files.values():
             file.close()
@@ -94,8 +106,8 @@ class RecordingTestbed:
 
     def _create(self) -> None:
         self._folder.mkdir()
-        for name in (*self._written, INDEX):
-            path = self._folder / (name if name == INDEX else f"{name}.sigmf-data")
+        for name in (*self._written, INDEX, SLOTS):
+            path = self._folder / (name if name in (INDEX, SLOTS) else f"{name}.sigmf-data")
             self._files[name] = path.open("xb", buffering=0)
         write_metadata(self._folder, self._bench, self._settings, {}, self._listeners)
 
@@ -119,6 +131,21 @@ def read_index(folder: Path) -> Iterator[dict[str, Any]]:
 
 def entries_with(folder: Path, stream: str) -> Iterator[dict[str, Any]]:
     return (entry for entry in read_index(folder) if isinstance(entry.get(stream), dict))
+
+
+def labelled_entries(folder: Path, stream: str) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Each frame's line of the index, with its slots, or None where this stream has none."""
+    with (folder / SLOTS).open("rb") if (folder / SLOTS).exists() else io.BytesIO() as file:
+        lines = (line for line in file if line.endswith(b"\n"))
+        slots: Any = {"frame": -1, "streams": {}}
+        for entry in entries_with(folder, stream):
+            try:
+                while slots["frame"] < entry.get("frame", -1) and (line := next(lines, None)):
+                    slots = json.loads(line)
+                fits = slots["frame"] == entry.get("frame") and stream in slots["streams"]
+            except (ValueError, KeyError, TypeError):
+                raise RadioSetupError(f"{folder / SLOTS} is damaged") from None
+            yield entry, slots if fits else None
 
 
 def write_metadata(
@@ -183,7 +210,7 @@ def _captures(folder: Path, stream: str, settings: RadioSettings) -> Iterator[di
 
 
 def _annotations(folder: Path, stream: str) -> Iterator[dict[str, Any]]:
-    for entry in entries_with(folder, stream):
+    for entry, slots in labelled_entries(folder, stream):
         span = entry[stream]
         yield {
             "core:sample_start": span["start"],
@@ -191,4 +218,20 @@ def _annotations(folder: Path, stream: str) -> Iterator[dict[str, Any]]:
             "core:label": f"frame {entry.get('frame')}",
             "covertbeam:crc32": span["crc32"],
             "covertbeam:overflow": span.get("overflow", False),
+        } | ({"covertbeam:slots": slots["labels"]} if slots else {})
+        if slots and len(slots["labels"]) <= _MOST_ANNOTATED_SLOTS:
+            yield from _slot_annotations(span["start"], slots, slots["streams"][stream]["windows"])
+
+
+def _slot_annotations(start: int, slots: Any, windows: list[int]) -> Iterator[dict[str, Any]]:
+    """A slot is a run of elements, so it can share its first and last symbols with other slots."""
+    size, width = slots["slot_elements"], slots["subcarriers"]
+    for number, label in enumerate(slots["labels"]):
+        first, last = windows[number * size // width], windows[((number + 1) * size - 1) // width]
+        yield {
+            "core:sample_start": start + first,
+            "core:sample_count": last + slots["window_samples"] - first,
+            "core:label": f"H{label}",
+            "covertbeam:first_subcarrier": number * size % width,
+            "covertbeam:elements": size,
         }

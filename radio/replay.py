@@ -67,11 +67,17 @@ class ReplayTestbed:
         return BYTES_PER_SAMPLE * streams_of(self._bench)[stream]
 
     def _read(self, stream: str) -> np.ndarray:
-        span, stride, path = self._entry[stream], self._stride(stream), self._path(stream)
-        with path.open("rb") as file:
-            file.seek(min(span["start"] * stride, path.stat().st_size))
-            data = file.read(min(span["count"] * stride, path.stat().st_size))
-        if not data or zlib.crc32(data) != span["crc32"]:
-            frame = self._entry.get("frame")
-            raise RadioSetupError(f"{path} is damaged: frame {frame} has the wrong checksum")
-        return from_int16(np.frombuffer(data, "<i2").reshape(span["count"], -1, 2))
+        return read_span(self._folder, stream, streams_of(self._bench)[stream], self._entry)
+
+
+def read_span(folder: Path, stream: str, channels: int, entry: dict[str, Any]) -> np.ndarray:
+    """(channels, samples): one stream's part of the frame that this line of the index lists."""
+    span, stride, path = entry[stream], BYTES_PER_SAMPLE * channels, folder / f"{stream}.sigmf-data"
+    with path.open("rb") as file:
+        file.seek(min(span["start"] * stride, path.stat().st_size))
+        data = file.read(min(span["count"] * stride, path.stat().st_size))
+    if not data or zlib.crc32(data) != span["crc32"]:
+        raise RadioSetupError(
+            f"{path} is damaged: frame {entry.get('frame')} has the wrong checksum"
+        )
+    return from_int16(np.frombuffer(data, "<i2").reshape(span["count"], -1, 2))

@@ -46,7 +46,7 @@ class RadioSettings(Section):
     recovery_s: float = Field(
         20.0, ge=0, le=86400, description="How long to try for a lost radio before exit 1."
     )
-    hold_on_overflow: bool = Field(True, exclude=True, description="Accepted, and has no effect.")
+    hold_on_overflow: bool = Field(True, description="Accepted, and has no effect.")
     array: ArraySettings = ArraySettings()
     bob: ReceiverSettings = ReceiverSettings()
     willie: WillieSettings = WillieSettings()

@@ -5,12 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.assembly.backends import make_backend
 from controller.loop import exchange, planner
 from controller.loop.pacing import Pacer
+from controller.measurement import gain_shift
+from controller.measurement.gain_shift import Added, GainShift
 from controller.messages.budget import link
+from controller.messages.inbox import Inbox
 from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.outbox import Outbox
 from controller.records.cycle import TRANSMITTING
+from controller.waveform.content import random_content
 from controller.waveform.symbols import Source
 
 
@@ -63,3 +68,60 @@ def the_peak_sets_the_level(patch):
     patch.setattr(planner, "headroom_amplitude", lambda layout, weights: 1.0)
     patch.setattr(link, "most_chain_power", lambda layout: 10.0)
     patch.setattr(exchange, "assemble", turned_down)
+
+
+def the_seed_gives_the_symbols(patch):
+    """The pilots and s_R come from the run's seed, as a plain run's once did on radios."""
+    load = KeyedRadar.load
+
+    def seeded(self, plan, csi, settings):
+        plan = load(self, plan, csi, settings)
+        number = vars(self)["frames"] = vars(self).get("frames", -1) + 1
+        layout = settings.layout(plan.weights.radar.shape[1])
+        own = random_content(layout, None, settings.run.seed, number)
+        return replace(plan, content=plan.content._replace(pilots=own.pilots, s_radar=own.s_radar))
+
+    patch.setattr(KeyedRadar, "load", seeded)
+
+
+def compression_is_not_counted(patch):
+    patch.setattr(GainShift, "added", lambda self, compression: Added(0.0, 0.0, 0.0))
+    patch.setattr(link, "distortion_added", lambda *given: 0.0)
+    patch.setattr(gain_shift, "distortion_added", lambda *given: 0.0)
+
+
+class FakeClock:
+    def __init__(self):
+        self.now_s = 0.0
+        self.monotonic = self.perf_counter = lambda: self.now_s
+
+    def sleep(self, span_s):
+        self.now_s += max(span_s, 1e-9)
+
+
+def on_a_fake_clock(patch, times, decoding_s=0.027):
+    """Makes a back end that counts as radios, on a clock that only it and Bob's decoder move."""
+    clock, hear, rng = FakeClock(), Inbox.hear, np.random.default_rng(0)
+
+    def slow_decoder(*given):
+        clock.sleep(decoding_s)
+        return hear(*given)
+
+    def radio(settings):
+        backend = make_backend(settings)
+        testbed, opened, transmit = backend.testbed, backend.testbed.open, backend.testbed.transmit
+
+        def timed_transmit(samples):
+            times.append(clock.now_s)
+            clock.sleep(0.027 + 0.002 * rng.random())
+            transmit(samples)
+
+        testbed.open, testbed.transmit = lambda: replace(opened(), real_time=True), timed_transmit
+        return backend
+
+    for module in ("pacing", "exchange", "gate", "cycles"):
+        patch.setattr(f"controller.loop.{module}.time", clock)
+    patch.setattr("controller.experiments.audit.pairs.time", clock)
+    patch.setattr(KeyedRadar, "allowance_s", lambda self, antennas: 0.04)
+    patch.setattr(Inbox, "hear", slow_decoder)
+    return radio

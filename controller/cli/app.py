@@ -25,7 +25,7 @@ from radio.errors import RadioFault, RadioSetupError
 _TASKS = {
     "Run the loop": ("init", "run", "send", "idle", "receive", "gui", "ctl", "keys"),
     "Read a stored run": ("summary", "report", "export", "replay"),
-    "Design and study": ("solve", "sweep", "paper", "estimate"),
+    "Design and study": ("solve", "audit", "sweep", "paper", "estimate"),
     "Work with radios": ("doctor", "calibrate", "emulate", "mute"),
 }
 # Above all those that open a stored run, which must never run a plug-in's code.
@@ -61,7 +61,7 @@ def _print_version(asked: bool) -> None:
 
 
 def _plugin_option(hidden: bool = False) -> Any:
-    text = "Load its designs, wardens and back ends. May be repeated."
+    text = "Load its designs, wardens, detectors and back ends. May be repeated."
     return typer.Option("--plugin", metavar="FILE.py", help=text, hidden=hidden)
 
 

@@ -10,7 +10,7 @@ from controller.cli.progress import progress
 from controller.errors import RunError
 from controller.experiments.sweep.running import SweepRun
 from controller.experiments.sweep.spec import Sweep
-from controller.experiments.sweep.workers import Workers
+from controller.experiments.workers import Workers
 
 
 def run_sweep(name: str, sweep: Sweep, folder: Path, workers: Workers) -> None:

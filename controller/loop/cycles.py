@@ -32,6 +32,10 @@ _FIRST_PROBES, _PROBE_EVERY = 6, 12
 _LONG_WAIT_S = 1.0  # a radio's watchdog takes twice this for a hang, unless it is told
 
 
+def probes_in_a_keyed_run(frame: int) -> bool:
+    return frame < _FIRST_PROBES or frame % _PROBE_EVERY == _PROBE_EVERY - 1
+
+
 def check_antennas(antennas: int) -> None:
     if antennas > MAX_ANTENNAS:
         raise InputError(
@@ -77,6 +81,7 @@ class Loop:
         self._gate = Gate(testbed, bench, rate_hz, steering.objection, self._pacer)
         self._array = load_array_model(settings, bench)
         self.csi = ChannelState(settings, self._array)
+        self.outcome: FrameOutcome | None = None  # of the last cycle, if a frame went out
         self._mutes = 0
         self._fault: str | None = None
         self._fault_recorded = self._muted_from_outside = False
@@ -95,6 +100,7 @@ class Loop:
                     return
                 commanded, changes = self._steering.take()
                 cycle, heard = self._next(number, commanded)
+                self.outcome = heard
                 if self._source:
                     self._source.account(cycle, heard)
                 cycle.changes, cycle.segment = changes, commanded.segment
@@ -167,9 +173,7 @@ class Loop:
         if not commanded.data_beam:
             plan = plan.without_data("switched_off", "the data beam is switched off")
         if self._source:
-            probe_due = (
-                self._frames < _FIRST_PROBES or self._frames % _PROBE_EVERY == _PROBE_EVERY - 1
-            )
+            probe_due = probes_in_a_keyed_run(self._frames)
         else:
             probe_due = amplifiers.frames < _FIRST_PROBES and not plan.radar_designed
         if probe_due or (plan.radar_designed and not amplifiers.compression):

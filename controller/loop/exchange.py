@@ -43,6 +43,7 @@ class FrameOutcome:
     aim: np.ndarray | None = None
     captures: dict[str, Capture] = field(default_factory=dict)
     muted_from_outside: bool = False
+    frame: Frame | None = None
     evidence: dict[str, dict[str, Evidence]] = field(default_factory=dict)  # by listener and warden
 
 
@@ -77,7 +78,7 @@ def exchange(
             # Clipping one chain would fill the null at Willie, and a lower level would show.
             plan = plan.without_data("peak", "the frame would have clipped with data")
             frame = assemble(layout, plan.weights, content)
-        cycle, heard = plan.to_cycle(number), FrameOutcome()
+        cycle, heard = plan.to_cycle(number), FrameOutcome(frame=frame)
         if cycle.state == TRANSMITTING:
             cycle.data_elements = int(np.count_nonzero(frame.labels)) * layout.slot_samples
     cycle.timing_ms = timing_ms

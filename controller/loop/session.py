@@ -14,6 +14,7 @@ from controller.files.documents import save_secret
 from controller.loop.cycles import Loop
 from controller.loop.exchange import timed
 from controller.loop.frame_source import FrameSource
+from controller.loop.slot_labels import slot_labels
 from controller.loop.steering import Steering
 from controller.records.cycle import Cycle
 from controller.records.storage.writer import IQ, SECRET, RunWriter, check_free
@@ -51,6 +52,7 @@ class Session:
     ) -> None:
         self._backend, self._steering, self.folder = backend, steering, folder
         self._source = source
+        self._recorder: RecordingTestbed | None = None
         self.ended: str | None = None
 
     def __enter__(self) -> "Session":
@@ -68,7 +70,7 @@ class Session:
             stack.enter_context(closing(testbed))
             self.bench: Bench = testbed.open()
             if settings.record.iq:
-                testbed = RecordingTestbed(
+                testbed = self._recorder = RecordingTestbed(
                     testbed, self.bench, settings.radio, self.folder / IQ, settings.listeners
                 )
                 files.callback(testbed.finish)
@@ -99,11 +101,17 @@ class Session:
                 # A line cannot hold the time that it takes to write, so it holds its predecessor's.
                 cycle.timing_ms |= recording_ms
                 with timed(recording_ms, "record"):
+                    self._label_slots(cycle)
                     line = self._writer.write(cycle, self.summary)
                     self.publisher.send_cycle(cycle, line)
                 yield cycle
         except OSError as fault:
             raise self._disk_error(fault) from None
+
+    def _label_slots(self, cycle: Cycle) -> None:
+        outcome = self._loop.outcome
+        if self._recorder and outcome and (slots := slot_labels(cycle, outcome)):
+            self._recorder.label(slots)
 
     def _disk_error(self, fault: OSError) -> RunError:
         return RunError(

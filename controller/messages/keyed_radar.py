@@ -47,6 +47,8 @@ class KeyedRadar:
         return self._outbox.ended if self._outbox and not self._outbox.stays_on else None
 
     def terms(self, settings: Settings) -> Settings:
+        if not settings.has_budget:
+            return settings
         terms = settings.covertness
         excess = min(
             math.sqrt(theory.evidence_allowed(terms.epsilon) / _STANDING_ELEMENTS),

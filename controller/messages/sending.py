@@ -37,7 +37,7 @@ def checked_file(name: str, data: bytes, what: str) -> File:
 
 
 class KeyedSession(Session):
-    """The idle radar, or with an `outbox` the one that sends. Making one checks the settings."""
+    """The idle radar, or with an `outbox` the one that sends."""
 
     def __init__(
         self,
@@ -48,7 +48,8 @@ class KeyedSession(Session):
         key: Key | None = None,
         outbox: Outbox | None = None,
     ) -> None:
-        _check_settings(settings)
+        if data_elements(settings.layout(1)) < 2 * sum(CONTROLS[0]):
+            raise InputError("the frame is too short for a message; raise waveform.payload_symbols")
         check_free(folder)
         self.steering = Steering(settings, _LIVE)
         radar = KeyedRadar(key or Key(fresh(32)), settings, outbox, fresh)
@@ -93,7 +94,7 @@ class Delivery(KeyedSession):
 
     def check_delivered(self) -> None:
         """Once it has ended: raises if Bob does not have the file, with how much he has."""
-        if self.outbox.ended == REFUSED and self.outbox.refusal:
+        if self.outbox.ended == REFUSED:
             raise self.outbox.refusal()
         message = self.summary.to_dict(self.ended).get("message") or {"bytes_delivered": 0}
         if not message.get("delivered"):
@@ -108,12 +109,11 @@ class Delivery(KeyedSession):
             draft.write_bytes(file.data)
 
 
-def _check_settings(settings: Settings) -> None:
-    if not settings.uses_error_set or settings.covertness.fixed_v == 0:
+def check_can_promise(settings: Settings) -> None:
+    """For `send` and `idle`. An audit also takes a design that promises nothing, as a control."""
+    if not settings.has_budget:
         raise InputError(
             "a message needs a design with an error set, or no frame's cost is known before it "
-            "goes, and idle runs the same radar: "
-            "use design.method=optimal with covertness.robust=true, and not the perfect criterion"
+            "goes, and idle runs the same radar: use design.method=optimal with "
+            "covertness.robust=true, and not the perfect criterion"
         )
-    if data_elements(settings.layout(1)) < 2 * sum(CONTROLS[0]):
-        raise InputError("the frame is too short for a message; raise waveform.payload_symbols")

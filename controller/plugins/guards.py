@@ -1,4 +1,4 @@
-"""Stand between the loop and a user's warden or back end, so that a fault names its plug-in."""
+"""Stand between the loop and a user's own code, so that a fault names its plug-in."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
@@ -29,6 +29,31 @@ def guarded_observer(
         except (Exception, SystemExit) as error:
             raise PluginError(f"{who} raised {described(error)}") from error
         return _numbers(tested, received.shape, f"{who} returned")
+
+    return guarded
+
+
+def guarded_detector(
+    detect: Callable[[np.ndarray, np.ndarray], Any], name: str
+) -> Callable[[np.ndarray, np.ndarray], float]:
+    who = f"the detector plug-in {name}"
+
+    def guarded(captures: np.ndarray, times_s: np.ndarray) -> float:
+        try:
+            # Copies, since the other detectors get the same captures.
+            found = detect(captures.copy(), times_s.copy())
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"{who} raised {described(error)}") from error
+        found = (
+            found.item()
+            if isinstance(found, np.ndarray | np.generic) and found.size == 1
+            else found
+        )
+        if not (isinstance(found, int | float) and abs(found) < 1e300):
+            raise PluginError(
+                f"{who} returned {' '.join(brief(found).split())}, not one real number"
+            )
+        return float(found)
 
     return guarded
 

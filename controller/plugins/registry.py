@@ -14,17 +14,28 @@ from controller.beamforming import Problem, design_from
 from controller.beamforming.designs import DESIGNS
 from controller.beamforming.problem.fields import number
 from controller.detection.wardens import WARDENS, Warden
+from controller.detectors import battery
 from controller.errors import InputError, brief
-from controller.plugins.guards import GuardedTestbed, guarded_observer
+from controller.plugins.guards import GuardedTestbed, guarded_detector, guarded_observer
 from controller.plugins.loading import LOADING, Source
 
 Designer = TypeVar("Designer", bound=Callable[[Problem], Any])
 Observer = TypeVar("Observer", bound=Callable[[np.ndarray, np.ndarray], Any])
 Maker = TypeVar("Maker", bound=Callable[..., Any])
 
-DESIGN, WARDEN, BACKEND = "design", "warden", "back end"
-_TABLES: dict[str, dict[str, Any]] = {DESIGN: DESIGNS, WARDEN: WARDENS, BACKEND: PLUGGED}
-_BUILT_IN = {DESIGN: {*DESIGNS}, WARDEN: {*WARDENS}, BACKEND: {"sim", *RADIOS}}
+DESIGN, WARDEN, BACKEND, DETECTOR = "design", "warden", "back end", "detector"
+_TABLES: dict[str, dict[str, Any]] = {
+    DESIGN: DESIGNS,
+    WARDEN: WARDENS,
+    BACKEND: PLUGGED,
+    DETECTOR: battery.PLUGGED,
+}
+_BUILT_IN = {
+    DESIGN: {*DESIGNS},
+    WARDEN: {*WARDENS},
+    BACKEND: {"sim", *RADIOS},
+    DETECTOR: {*battery.BUILT_IN},
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,8 @@ class Plugin:
             # A stored run finds his figures under this key without him.
             key, observe = f"willie_{self.name}", guarded_observer(self.code, self.name)
             entry = Warden(key, self.options["cover"], observe)
+        elif self.kind == DETECTOR:
+            entry = guarded_detector(self.code, self.name)
         else:
             entry = partial(GuardedTestbed, self.code, self.name)
         _TABLES[self.kind][self.name], PLUGINS[self.kind, self.name] = entry, self
@@ -86,6 +99,15 @@ def warden(name: str, *, cover: float) -> Callable[[Observer], Observer]:
     left in what he tests, from 0 to 1. Designs, the meter and the simulator's truth rest on it.
     """
     return _decorator(WARDEN, name, cover=number(cover, "a warden's cover", 0, 1))
+
+
+def detector(name: str) -> Callable[[Observer], Observer]:
+    """Adds a function (captures, times_s) -> any number to the detectors of every audit.
+
+    It gets one listener's raw captures of one run, as (frames, antennas, samples), and the time of
+    each. The audit finds its threshold and its sign.
+    """
+    return _decorator(DETECTOR, name)
 
 
 def backend(name: str, *, parallel: bool = False) -> Callable[[Maker], Maker]:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,9 @@ from controller.settings.loading import to_toml
 def render(run: RunReader, summary: dict[str, Any]) -> str:
     history = History(run.cycles(), summary)
     drawn = plots(history, summary, run.settings.radar.spacing_wavelengths)
-    source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    return jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    return filled(
+        "report.html",
+        drawn,
         name=run.folder.resolve().name,
         manifest=run.manifest,
         summary=summary,
@@ -28,9 +30,16 @@ def render(run: RunReader, summary: dict[str, Any]) -> str:
         remarks=remarks,
         message_remarks=message_remarks,
         simulated=run.settings.radio.backend == "sim",
-        plots=[(caption, _as_png(figure)) for caption, figure in drawn],
         settings=to_toml(run.settings),
     )
+
+
+def filled(template: str, figures: Iterable[tuple[str, Figure]], **values: Any) -> str:
+    """A page of this folder, with its figures and their captions as `plots`."""
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    images = [(caption, _as_png(figure)) for caption, figure in figures]
+    return pages.get_template(template).render(plots=images, **values)
 
 
 def _as_png(figure: Figure) -> str:

@@ -73,7 +73,7 @@ def to_toml(settings: Settings, only_changes: bool = False) -> str:
     values = settings.model_dump(exclude_none=True, exclude_defaults=only_changes)
     if not settings.listeners:
         values.pop("listeners", None)
-    values["radio"] = settings.radio.model_dump(exclude_none=True)
+    values["radio"] = settings.radio.model_dump(exclude_none=True, exclude={"hold_on_overflow"})
     return tomli_w.dumps({"format_version": SETTINGS_VERSION} | values)
 
 

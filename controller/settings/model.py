@@ -239,6 +239,11 @@ class Settings(Section):
         return self.design.power_dbfs if given is None else given
 
     @property
+    def has_budget(self) -> bool:
+        """Whether a frame's cost to a message's budget is known before it goes."""
+        return self.uses_error_set and self.covertness.fixed_v != 0
+
+    @property
     def uses_error_set(self) -> bool:
         """Zero forcing and the perfect criterion null one channel, so they trust the estimate."""
         design, covertness = DESIGNS[self.design.method], self.covertness

@@ -1,7 +1,6 @@
 """A radar with a message against the idle one, judged on Willie's raw captures."""
 
 from contextlib import nullcontext
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +14,6 @@ from controller.assembly.emulation import Emulation
 from controller.experiments.replay import Replay
 from controller.files.pairs import from_pairs
 from controller.messages.framing import File
-from controller.messages.inbox import Inbox
 from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.sending import Delivery, KeyedSession
 from controller.presentation import wording
@@ -126,43 +124,10 @@ def test_the_radar_beam_and_the_level_do_not_depend_on_the_size(tmp_path, power_
             assert other.pilot_power == pytest.approx(one.pilot_power, rel=0.005)
 
 
-class FakeClock:
-    def __init__(self):
-        self.now_s = 0.0
-        self.monotonic = self.perf_counter = lambda: self.now_s
-
-    def sleep(self, span_s):
-        self.now_s += max(span_s, 1e-9)
-
-
 def frame_times(folder, monkeypatch, size, decoding_s=0.027):
-    """On a clock that only the radio and Bob's decoder move."""
-    clock, times, rng = FakeClock(), [], np.random.default_rng(size)
-    hear = Inbox.hear
-
-    def slow_decoder(*given):
-        clock.sleep(decoding_s)
-        return hear(*given)
-
-    def radio(settings):
-        backend = make_backend(settings)
-        testbed, opened, transmit = backend.testbed, backend.testbed.open, backend.testbed.transmit
-
-        def timed_transmit(samples):
-            times.append(clock.now_s)
-            clock.sleep(0.027 + 0.002 * rng.random())
-            transmit(samples)
-
-        testbed.open, testbed.transmit = lambda: replace(opened(), real_time=True), timed_transmit
-        return backend
-
+    settings, times = settings_with(waveform__payload_symbols=16, run__cycles=24, run__seed=1), []
     with monkeypatch.context() as patch:
-        for module in ("pacing", "exchange", "gate", "cycles"):
-            patch.setattr(f"controller.loop.{module}.time", clock)
-        patch.setattr(KeyedRadar, "allowance_s", lambda self, antennas: 0.04)
-        patch.setattr(Inbox, "hear", slow_decoder)
-        settings = settings_with(waveform__payload_symbols=16, run__cycles=24, run__seed=1)
-        heard_by_willie(folder, settings, size, radio)
+        heard_by_willie(folder, settings, size, leaks.on_a_fake_clock(patch, times, decoding_s))
     return np.diff(times)[9:]
 
 

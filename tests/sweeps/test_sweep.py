@@ -15,7 +15,7 @@ from controller.assembly.emulation import Emulation
 from controller.cli.commands import paper
 from controller.experiments.sweep.running import SweepRun
 from controller.experiments.sweep.spec import load_sweep
-from controller.experiments.sweep.workers import Workers
+from controller.experiments.workers import Workers
 from controller.plugins.loading import load_plugins
 from controller.plugins.registry import PLUGINS, design
 from controller.settings.bundled import SWEEPS, bundled_files

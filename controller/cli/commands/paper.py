@@ -21,7 +21,7 @@ def command(
     from controller.experiments.sweep.manifest import MANIFEST, check_folder
     from controller.experiments.sweep.running import PLOT, SUMMARY
     from controller.experiments.sweep.spec import load_sweep
-    from controller.experiments.sweep.workers import open_workers
+    from controller.experiments.workers import open_workers
     from controller.files.documents import check_new_file
     from controller.settings.bundled import SWEEPS, bundled_files
 

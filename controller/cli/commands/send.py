@@ -28,7 +28,7 @@ def command(
     from controller.cli.running import run_session
     from controller.cli.showing import say
     from controller.messages.keys import read_key
-    from controller.messages.sending import Delivery, read_file
+    from controller.messages.sending import Delivery, check_can_promise, read_file
     from controller.records.storage.writer import CONFIG, IQ, default_folder
     from controller.shell import pastable
 
@@ -37,6 +37,7 @@ def command(
         config, ["run.cycles=0", *(assignments or [])], cycles=cycles, seed=seed
     )
     sent = read_file(file)
+    check_can_promise(settings)
     folder = out or default_folder()
     secret, stays_on = read_key(key) if key else None, cycles is not None
     delivery = Delivery(sent, secret, settings, folder, make_backend, stays_on=stays_on)
@@ -46,7 +47,7 @@ def command(
 
     def predict_once() -> None:
         nonlocal predicted
-        if (expected := delivery.outbox.forecast) and not predicted:
+        if (expected := delivery.outbox.carrier.forecast) and not predicted:
             predicted = True
             say(
                 f"Predicted: about {duration(expected.seconds)} and {expected.frames:,} frames "

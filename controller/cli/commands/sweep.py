@@ -18,7 +18,7 @@ def command(
     from controller.cli.sweeping import run_sweep
     from controller.experiments.sweep.running import PLOT, RESULTS, SUMMARY, check_can_run
     from controller.experiments.sweep.spec import load_sweep
-    from controller.experiments.sweep.workers import open_workers
+    from controller.experiments.workers import open_workers
     from controller.settings.bundled import SWEEPS, find_config
 
     path = find_config(spec, SWEEPS)

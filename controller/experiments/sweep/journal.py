@@ -1,16 +1,14 @@
 """Finished draws, appended as they come, so that a sweep can resume."""
 
-import json
-import sys
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
-from controller.errors import InputError
+from controller.experiments.journal_file import JournalFile
 from controller.experiments.sweep.manifest import MANIFEST, check_folder, write_manifest
 from controller.experiments.sweep.metrics import Row
 from controller.experiments.sweep.spec import Sweep
 
-JOURNAL = "journal.jsonl"
 Key = tuple[int, int]  # a point, and the first draw of a batch
 
 
@@ -22,13 +20,12 @@ class Journal:
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / MANIFEST).exists():  # first, or a kill would leave a folder of no sweep
             write_manifest(folder, sweep)
-        self._file = (folder / JOURNAL).open("a+b")
         self._offsets: dict[Key, int] = {}
         # How many draws of each batch stood on opening. From a failure on they are tried again.
         self.kept: dict[Key, int] = {}
+        self._file = JournalFile(folder, "sweep", self._note)
+        self.close = self._file.close
         try:
-            self._lock(folder)
-            self._index(folder)
             write_manifest(folder, sweep)
         except BaseException:
             self.close()
@@ -38,42 +35,12 @@ class Journal:
         """Takes the draws that follow those kept."""
         if kept := self.kept.get(key):
             rows = self.rows(key)[:kept] + rows
-        self._offsets[key] = self._file.seek(0, 2)
-        self._file.write(
-            json.dumps({"point": key[0], "first": key[1], "rows": rows}).encode() + b"\n"
-        )
-        self._file.flush()
+        self._offsets[key] = self._file.add({"point": key[0], "first": key[1], "rows": rows})
 
     def rows(self, key: Key) -> list[Row]:
-        self._file.seek(self._offsets[key])
-        return json.loads(self._file.readline())["rows"]
+        return self._file.read(self._offsets[key])["rows"]
 
-    def close(self) -> None:
-        self._file.close()
-
-    def _lock(self, folder: Path) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another sweep is working in {folder}") from None
-
-    def _index(self, folder: Path) -> None:
-        offset = self._file.seek(0)
-        for number, line in enumerate(self._file, 1):
-            if not line.endswith(b"\n"):
-                self._file.truncate(offset)  # torn by a kill; that batch is done again
-                return
-            try:
-                entry = json.loads(line)
-                key = entry["point"], entry["first"]
-                self._offsets[key] = offset
-                good = takewhile(lambda row: row["status"] != "failed", entry["rows"])
-                self.kept[key] = len(list(good))
-            except (ValueError, KeyError, TypeError):
-                raise InputError(
-                    f"{folder / JOURNAL}, line {number} is damaged; delete that line"
-                ) from None
-            offset += len(line)
+    def _note(self, offset: int, entry: dict[str, Any]) -> None:
+        key = entry["point"], entry["first"]
+        self._offsets[key] = offset
+        self.kept[key] = len(list(takewhile(lambda row: row["status"] != "failed", entry["rows"])))

@@ -6,13 +6,13 @@ from pathlib import Path
 from controller.beamforming.designs import DESIGNS
 from controller.errors import InputError
 from controller.experiments.sweep.design_draws import completed
-from controller.experiments.sweep.draws import Task
+from controller.experiments.sweep.draws import Task, run_task
 from controller.experiments.sweep.journal import Journal, Key
 from controller.experiments.sweep.manifest import check_folder
 from controller.experiments.sweep.metrics import Row
 from controller.experiments.sweep.spec import Sweep
 from controller.experiments.sweep.table import Table
-from controller.experiments.sweep.workers import Workers
+from controller.experiments.workers import Workers
 from controller.loop.session import Backend
 from controller.plugins.registry import PLUGINS, WARDEN
 from controller.plugins.transfer import PackedPlugins, pack
@@ -60,7 +60,8 @@ class SweepRun:
                 spec.level, settings, spec.seed, draws, make_backend, keep_in, plugins, publish
             )
 
-        for key, rows in workers.run((key, task(key[0], draws)) for key, draws in self._left()):
+        tasks = ((key, task(key[0], draws)) for key, draws in self._left())
+        for key, rows in workers.run(run_task, tasks):
             self._journal.add(key, rows)
             self.done += len(rows)
             yield self.done

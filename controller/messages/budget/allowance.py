@@ -10,8 +10,6 @@ _MOST_AT_ONCE = 0.6
 # Frames to keep in hand: one, and a share of those that the message still needs.
 _SPARE_SHARE = 0.1
 _MEMORY = 0.7
-# Of a frame's even share of k, what the shift in the radar's gain may take at its upper limit.
-_SHIFT_SHARE = 1.0
 
 
 class Allowance(NamedTuple):
@@ -25,10 +23,9 @@ class Allowance(NamedTuple):
 class Budget:
     """Bits grow more slowly than k, and evidence as k². So it is best spread evenly."""
 
-    def __init__(self, epsilon: float, frame_elements: int, bytes_a_frame: float) -> None:
+    def __init__(self, epsilon: float, frame_elements: int) -> None:
         self.total, self._elements = evidence_allowed(epsilon), frame_elements
         self.spent = 0.0
-        self.bytes_a_frame = bytes_a_frame  # that arrive, lately
         self._charged = self._allowed = self._last_charge = 0.0
         self._least = 0.0  # under this k, Bob could decode nothing
 
@@ -37,12 +34,12 @@ class Budget:
         """The k at which a frame's worst case takes all that it may."""
         return math.sqrt(_MOST_AT_ONCE * max(self.total - self.spent, 0) / self._elements)
 
-    def allowance_for(self, bytes_left: int) -> Allowance:
+    def allowance_for(self, frames_left: float) -> Allowance:
         """Frames mostly leak far less than their worst case, and what they did not use is spent."""
-        frames = 1 + (1 + _SPARE_SHARE) * max(bytes_left / self.bytes_a_frame, 1)
+        frames = 1 + (1 + _SPARE_SHARE) * max(frames_left, 1)
         used = min(max(self._charged / self._allowed, 0.01), 1) if self._allowed else 1
         even = math.sqrt(max(self.total - self.spent, 0) / frames / self._elements)
-        leak, shift = (max(k, self._least) for k in (even / used**0.5, _SHIFT_SHARE * even))
+        leak, shift = (max(k, self._least) for k in (even / used**0.5, even))
         return Allowance(min(leak, self.most), shift, self.most)
 
     def was_too_little(self, excess: float) -> None:
@@ -52,8 +49,7 @@ class Budget:
         """After every cycle, since a probe changes what the earlier frames are known to cost."""
         self._last_charge, self.spent = max(spent - self.spent, 0), spent
 
-    def note_frame(self, excess: float, bytes_arrived: int) -> None:
+    def note_frame(self, excess: float) -> None:
         self._charged = _MEMORY * self._charged + self._last_charge
         self._allowed = _MEMORY * self._allowed + self._elements * excess**2
-        self.bytes_a_frame = max(_MEMORY * self.bytes_a_frame + (1 - _MEMORY) * bytes_arrived, 1)
         self._least *= 0.97

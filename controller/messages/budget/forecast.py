@@ -10,6 +10,7 @@ from controller.loop.channel_state import ChannelState
 from controller.loop.plan import Plan
 from controller.messages.budget.allowance import Allowance
 from controller.messages.budget.link import fit_to_bob, with_data_beam
+from controller.messages.link_state import FIRST_MARGIN_DB
 from controller.messages.modem.placement import data_elements
 from controller.records.cycle import TRANSMITTING
 from controller.settings.model import Settings
@@ -53,7 +54,7 @@ class Forecaster:
         plan = with_data_beam(self.plan, self.csi, self.settings, allowed)
         if plan.state != TRANSMITTING:
             return 0.0
-        form = fit_to_bob(plan, self.csi, self.settings, 0.2, self.hit_share)[1]
+        form = fit_to_bob(plan, self.csi, self.settings, FIRST_MARGIN_DB, self.hit_share)[1]
         return _ARRIVING * (1 - self.hit_share) * form.payload_bytes if form else 0.0
 
     def tried(self, frames: int, framed_bytes: int, overhead: int) -> Forecast | int:

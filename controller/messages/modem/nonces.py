@@ -28,7 +28,7 @@ def pilots_for(layout: Layout, nonce: bytes) -> np.ndarray:
     steps = np.ones((count, -(-(USED + 1) // apart) * apart), np.float32)
     steps[:, apart : USED + 1] = signs[_bit_places(layout)]
     chained = steps.reshape(count, -1, apart).cumprod(axis=1).reshape(count, -1)
-    return _unsigned(layout) * np.delete(chained[:, : USED + 1], HALF, axis=1)
+    return public_pilots(layout) * np.delete(chained[:, : USED + 1], HALF, axis=1)
 
 
 def find_nonce(samples: np.ndarray, layout: Layout) -> bytes | None:
@@ -39,7 +39,7 @@ def find_nonce(samples: np.ndarray, layout: Layout) -> bytes | None:
         return nonce
     samples = without_tones(samples[None])[0][0]
     return _read(
-        samples, find_by_pilots(samples, layout, _unsigned(layout), any_signs=True), layout
+        samples, find_by_pilots(samples, layout, public_pilots(layout), any_signs=True), layout
     )
 
 
@@ -49,7 +49,7 @@ def _read(samples: np.ndarray, lock: Locks, layout: Layout) -> bytes | None:
     rows, apart = layout.pilot_rows, layout.antennas
     windows, delays = lock.windows[0, rows], (lock.bodies - lock.windows)[0, rows]
     heard = in_band(spectra_of(bodies_at(samples, windows), ramps_for(lock.offsets_subcarriers)))
-    heard *= undo(0 * delays, delays) * _unsigned(layout).conj()
+    heard *= undo(0 * delays, delays) * public_pilots(layout).conj()
     # A symbol weighs less the louder it is, so that one under a burst drops out.
     heard = np.insert(heard / (energy(heard)[:, None] + 1e-30), HALF, 0, axis=1)
     sums = np.zeros(_BITS, complex)
@@ -71,5 +71,6 @@ def _bit_places(layout: Layout) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _unsigned(layout: Layout) -> np.ndarray:
+def public_pilots(layout: Layout) -> np.ndarray:
+    """Before a nonce sets their signs."""
     return Stream(FORMAT).qpsk(layout.pilot_symbols, USED)

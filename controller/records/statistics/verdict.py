@@ -48,10 +48,9 @@ def of_meter(frames: int, exposed: int, in_doubt: int, unmetered: int, risk: flo
     return "undecided" if blind or beyond_chance(in_doubt, frames, risk) else "covert"
 
 
-def of_message(xi_low: float, xi_high: float, limit: float, elements: int, late: int) -> str:
-    """A frame that went out late may have shown what no interval covers."""
-    measured = of_interval(xi_low, xi_high, limit) if elements else "undecided"
-    return worst([measured, "undecided"]) if late else measured
+def of_message(own: str, elements: int, late_frames: int) -> str:
+    """A frame that went out late may have shown what the message's `own` verdict does not cover."""
+    return worst([own, "undecided"]) if late_frames or not elements else own
 
 
 def of_run(shown: str, segments: Iterable[str | None]) -> str:

@@ -1,25 +1,26 @@
-"""Where draws run: here, on this machine's cores, or on a Dask cluster."""
+"""Where sweeps and audits run: here, on this machine's cores, or on a Dask cluster."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
+from typing import TypeVar
 
 from controller.allocator import reuse_memory
-from controller.errors import InputError, RunError
-from controller.experiments.sweep.draws import Task, run_task
-from controller.experiments.sweep.journal import Key
-from controller.experiments.sweep.metrics import Row
+from controller.errors import InputError, RunError, brief
 
 _CONNECT_S = 10
+Key = TypeVar("Key")
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -27,18 +28,22 @@ class Workers:
     executor: Executor | None  # None runs each task in this process
     in_flight: int = 1
 
-    def run(self, tasks: Iterable[tuple[Key, Task]]) -> Iterator[tuple[Key, list[Row]]]:
+    def run(
+        self, work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]]
+    ) -> Iterator[tuple[Key, Answer]]:
         """Results in the order in which they finish."""
         if self.executor is None:
-            yield from ((key, run_task(task)) for key, task in tasks)
+            yield from ((key, work(task)) for key, task in tasks)
             return
-        waiting, running = iter(tasks), dict[Future[list[Row]], Key]()
+        waiting, running = iter(tasks), dict[Future[Answer], Key]()
         while True:
             try:
                 for key, task in islice(waiting, self.in_flight - len(running)):
-                    running[self.executor.submit(run_task, task)] = key
+                    running[self.executor.submit(work, task)] = key
                 done, _ = wait(running, return_when=FIRST_COMPLETED)
                 results = [(running.pop(future), future.result()) for future in done]
+            except (InputError, RunError):
+                raise
             except Exception as error:
                 raise RunError(f"a worker was lost ({error!r}); the same command resumes") from None
             if not results:
@@ -55,6 +60,8 @@ def open_workers(
     count: int | None, scheduler: str | None, import_main: bool = True
 ) -> Iterator[Workers]:
     """Without `import_main` no worker runs the user's script again, so it needs no main guard."""
+    if count is not None and not (type(count) is int and 1 <= count <= 1024):
+        raise InputError(f"workers must be a whole number from 1 to 1024, not {brief(count)}")
     count = count or core_count()
     with ExitStack() as stack:
         if scheduler:
