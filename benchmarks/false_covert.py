@@ -41,7 +41,7 @@ ODDS: list[tuple[float, str, list[Any]]] = [
     (0.5, "sim.ageing_db", [-200.0, -45.0, -30.0, -22.0]),
     (0.35, "sim.delay_spread_s", [3e-9, 2e-8, 1e-7, 1e-6, 4e-6]),
     (0.15, "sim.change_at_cycle", [10, 25]),
-    (0.15, "sim.rf.chips", [2]),
+    (0.15, "sim.chips", [2]),
     (0.1, "sim.rf_bandwidth_hz", [1.5e6, 2.5e6]),
     (0.15, "sim.rx_gain_db", [-25.0, 8.0]),
     (0.4, "sim.interference.wifi_db", [-3.0, 0.0, 3.0, 10.0, 25.0, 40.0]),

@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
-from controller.beamforming.certificate.stated import certify
 
 from benchmarks.common import report
 from benchmarks.solver_loop import timed
 from controller import Problem, solve
 from controller.beamforming import BandListener, Bands, Covertness, solve_bands
+from controller.beamforming.solving import certificate_of
 from tests.beamforming.problems import with_listeners
 from tests.beamforming.references import cvxpy_bound_bits, true_excess, worst_found
 from tests.support import gaussian
@@ -46,7 +46,7 @@ def caution() -> None:
                 beams = {"w_radar": radar, "w_comm": comm, "cover": 1 - seed % 2}
                 excess_at = partial(true_excess, noise=noise, **beams)
                 found = worst_found(rng, h, v**0.5 * np.eye(6), excess_at, climbs=6)
-                ratios.append(certify(problem, radar, comm).worst_case_excess / found)
+                ratios.append(certificate_of(problem, radar, comm).worst_case_excess / found)
         print(
             f"{rows} antennas: certified over found, {np.median(ratios):.5f} to {max(ratios):.5f}"
         )

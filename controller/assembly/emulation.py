@@ -30,7 +30,7 @@ def _make_bench(settings: Settings) -> EmulatedBench:
     }
     firsts = [next(filter(None, seats)) for seats in seating]
     hosts = {n: first for first, seats in zip(firsts, seating, strict=True) for n in seats if n}
-    air = make_air(changed(settings, real_array | {"sim.rf.chips": 1}), hosts)
+    air = make_air(changed(settings, real_array | {"sim.chips": 1}), hosts)
     if air.antennas not in _MODELS:  # a trace may have decided it
         raise InputError(f"no board has {air.antennas} antennas; the emulator has 1, 2 or 4")
     if _MODELS[air.antennas] == "fmcomms5":

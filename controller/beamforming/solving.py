@@ -38,9 +38,8 @@ def _certified(problem: Problem) -> Result:
     except (Infeasible, SolverFailure, np.linalg.LinAlgError) as cause:
         return without_weights(problem, cause)
 
-    weights = np.array(beams)
-    checked = certificate_of(problem, weights)
-    w_radar, w_comm = weights * math.sqrt(problem.power)
+    w_radar, w_comm = np.array(beams) * math.sqrt(problem.power)
+    checked = certificate_of(problem, w_radar, w_comm)
     if broken := _broken_demand(checked, design.protects):
         reason = f"the weights of design {problem.method} failed the certificate: {broken}"
         return Result("failed", problem.name, reason)
@@ -59,8 +58,9 @@ def _certified(problem: Problem) -> Result:
     )
 
 
-def certificate_of(problem: Problem, beams: np.ndarray) -> Certificate:
-    """The proof for beams (2, N) at unit power, in the user's own units and names."""
+def certificate_of(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) -> Certificate:
+    """The proof for these very weights, in the user's own units and names."""
+    beams = np.array([w_radar, w_comm]) / math.sqrt(problem.power)
     proof, names = certify(problem._scaled, beams), problem.listener_names
     mi_bits, rate_bits, excess = float(proof.mi_bits), float(proof.rate_bits), max(proof.excesses)
     return Certificate(

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from controller.beamforming.certificate.stated import certify
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -21,6 +20,7 @@ from controller.beamforming import (
 from controller.beamforming.certificate.joint_bound import outer
 from controller.beamforming.designs import DESIGNS
 from controller.beamforming.solvers.newton.dual_bound import dual_bound
+from controller.beamforming.solving import certificate_of
 from controller.errors import InputError, PluginError
 from controller.estimation.channel_tracker import ChannelTracker
 from controller.estimation.subbands import at_nodes, centres
@@ -60,7 +60,7 @@ def cycles(seed, count, subbands=2, antennas=4, rows=(1,), warden="energy", **ch
 def assert_certified(bands, result):
     """The certificate of a single problem agrees with each band's figures."""
     for band in range(len(bands.h_bob)):
-        proof = certify(bands.problem(band), result.w_radar[band], result.w_comm[band])
+        proof = certificate_of(bands.problem(band), result.w_radar[band], result.w_comm[band])
         assert proof.power_ok and proof.floor_ok
         assert proof.covert or bands.method == "unprotected"
         assert proof.rate_bits == pytest.approx(result.rate_bits[band])

@@ -2,12 +2,12 @@ import json
 
 import numpy as np
 import pytest
-from controller.beamforming.certificate.stated import certify
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Problem, solve
 from controller.beamforming.solvers import optimal
+from controller.beamforming.solving import certificate_of
 from controller.errors import InputError
 from controller.files.pairs import to_pairs
 from tests.beamforming.problems import draw, with_listeners
@@ -59,7 +59,7 @@ def test_no_channel_in_the_sets_beats_the_certificate(seed, rows, antennas, radi
     eve = {"h": h, "noise": noise, "csi_error": error, "name": "eve"}
     problem = Problem(**draw(seed, antennas, listeners=[eve], covertness=covertness(warden)))
     w_radar, w_comm = gaussian(rng, 2, antennas) * [[3], [1]]
-    certified = certify(problem, w_radar, w_comm).listener_excess["eve"]
+    certified = certificate_of(problem, w_radar, w_comm).listener_excess["eve"]
     found = worst_found(
         rng, h, roots, lambda hs: true_excess(hs, noise, w_radar, w_comm, warden == "energy")
     )
@@ -71,7 +71,7 @@ def test_the_certificate_names_the_listener_who_binds():
     alone = solve(Problem(**draw(3, csi_error=None)))
     h = gaussian(np.random.default_rng(0), 2, 5)
     problem = Problem(**draw(3, csi_error=None, listeners=[{"h": h, "noise": 1, "name": "eve"}]))
-    proof = certify(problem, alone.w_radar, alone.w_comm)
+    proof = certificate_of(problem, alone.w_radar, alone.w_comm)
     assert (proof.binding_listener, proof.covert) == ("eve", False)
     assert proof.worst_case_excess == pytest.approx(true_excess(h, 1, alone.w_radar, alone.w_comm))
     assert proof.listener_excess["willie"] == pytest.approx(alone.certificate.worst_case_excess)

@@ -33,6 +33,7 @@ def test_it_has_every_public_name_of_the_controller():
         ("own_warden", "partial Willie ξ = 0.9"),
         ("measured_channels", "With user 2 as Willie"),
         ("own_backend", "the target is at 20°"),
+        ("train_a_detector", "unprotected: ξ = 0.0"),
     ],
 )
 def test_the_examples(name, words, capsys, monkeypatch):

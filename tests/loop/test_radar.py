@@ -17,7 +17,7 @@ from sim.backend import SimulatedTestbed
 from tests.runs import run_loop, settings_with, simulate
 from tests.support import invoke
 
-REAL = {"sim.phases_aligned": False, "sim.rf.chips": 2}
+REAL = {"sim.phases_aligned": False, "sim.chips": 2}
 
 
 @pytest.fixture

@@ -11,6 +11,8 @@ from controller import load_run
 from controller.measurement.figures import Reading
 from controller.measurement.trials import score
 from controller.presentation import wording
+from controller.records.cycle import Cycle
+from controller.records.statistics.verdict import of_frame
 from controller.records.statistics.warden import WardenStatistics
 from tests.runs import lines_of, record, settings_with, simulate, summary_of
 from tests.support import gaussian, invoke
@@ -63,7 +65,16 @@ def tally_of(*readings, trials=True):
             tally.add_trials(score(rng.gamma(256, 1 / 256, 51), rng.random(51) < 0.5, 0, 256, None))
         nothing = {"excess_squared": 0, "excess_squared_error": 0, "excess_high": 0}
         limits = reading and {"xi_low": 2 * reading[0] - reading[1], "xi_high": reading[1]}
-        tally.add_reading(reading and Reading(xi=reading[0], **limits, **nothing))
+        meter = {"energy": Reading(xi=reading[0], **limits, **nothing)} if reading else {}
+        cycle = Cycle(
+            cycle=0,
+            state="transmitting",
+            w_radar=[[0, 0]],
+            w_comm=[[0, 0]],
+            meter=meter,
+            data_elements=1,
+        )
+        tally.add_frame(of_frame(cycle, "willie", "energy", 0.9), metered=True)
     return tally.figures()
 
 

@@ -85,7 +85,7 @@ def test_the_probes_find_each_chains_compression_within_their_interval(scenario)
         )
         testbed = make_backend(settings).testbed
         list(loop := Loop(testbed, testbed.open(), Steering(settings)))
-        values, variances, _ = loop.channel_state.amplifiers.compression
+        values, variances, _ = loop.csi.amplifiers.compression
         misses += list((values - np.repeat([compression_for(-55), 0], 4)) / variances**0.5)
         assert variances.max() ** 0.5 < 0.1 * compression_for(-55)
     assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.4
