@@ -15,16 +15,21 @@ PLUGGED: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {}  # filled by 
 _EARLY_FRAMES = 2
 _MOST_KEPT_BYTES = 2 << 30
 
-# What a feature does over the frames that may carry data. A message starts in the first of them.
-_SUMMARIES: dict[str, Callable[[np.ndarray], Any]] = {
-    "mean": np.mean,
-    "highest": np.max,
-    "lowest": np.min,
-    "early": lambda x: x[:_EARLY_FRAMES].mean(),
-    "early_over_late": lambda x: x[:_EARLY_FRAMES].mean() - x[-max(len(x) // 4, 1) :].mean(),
-    "largest_rise": lambda x: np.diff(x).max(initial=0),
-    "largest_fall": lambda x: np.diff(x).min(initial=0),
-    "largest_step": lambda x: np.abs(np.diff(x)).max(initial=0),
+# What a feature does over the frames that may carry data, and from the frame before them.
+_SUMMARIES: dict[str, Callable[[np.ndarray, float], Any]] = {
+    "mean": lambda x, before: x.mean(),
+    "highest": lambda x, before: x.max(),
+    "lowest": lambda x, before: x.min(),
+    # A message starts in the first of those frames.
+    "early": lambda x, before: x[:_EARLY_FRAMES].mean(),
+    "early_over_late": lambda x, before: x[:_EARLY_FRAMES].mean() - x[-len(x) // 4 :].mean(),
+    "start": lambda x, before: x[0] - before,
+    "largest_rise": lambda x, before: np.diff(x).max(initial=0),
+    "largest_fall": lambda x, before: np.diff(x).min(initial=0),
+    "largest_step": lambda x, before: np.abs(np.diff(x)).max(initial=0),
+    # What moves one way as the message starts, moves back as it ends.
+    "dip": lambda x, before: before - x[0] + np.diff(x).max(initial=0),
+    "bump": lambda x, before: x[0] - before - np.diff(x).min(initial=0),
 }
 _LEVEL = ("mean", "early", "early_over_late")
 _STEPS = ("largest_rise", "largest_fall", "largest_step")
@@ -33,7 +38,7 @@ _EXTREMES = ("mean", "highest", "lowest", "early_over_late")
 _BATTERY = {
     "power": (("payload_level", "payload_over_pilots", "symbol_spread"), _LEVEL),
     "payload_steps": (("payload_over_pilots", "payload_level", "symbol_spread"), _STEPS),
-    "pilot_level": (("pilot_level",), (*_LEVEL, *_STEPS)),
+    "pilot_level": (("pilot_level",), (*_LEVEL, *_STEPS, "start", "dip", "bump")),
     "spectrum": (("band_0", "band_1", "band_2", "band_3", "band_ripple", "regrowth"), _LEVEL),
     "moments": (("kurtosis", "sixth_moment", "sample_kurtosis"), _EXTREMES),
     "peaks": (("sample_peak", "element_peak"), _EXTREMES),
@@ -60,6 +65,7 @@ class Eavesdropper:
         self._frames: list[dict[str, float]] = []
         self._times_s: list[float] = []
         self._captures: list[np.ndarray] = []
+        self._before: dict[str, float] = {}
         self._gap_is_open = False
 
     def hear(self, capture: np.ndarray, number: int, time_s: float) -> None:
@@ -69,6 +75,8 @@ class Eavesdropper:
         self._gap_is_open = self._public.may_carry_data(number)
         if self._gap_is_open:
             self._frames.append(self._reader.features(capture, number))
+        elif not self._frames and self._public.may_carry_data(number + 1):
+            self._before = self._reader.features(capture, number)
         if PLUGGED:
             if capture.nbytes * len(self._captures) > _MOST_KEPT_BYTES:
                 raise InputError(
@@ -85,14 +93,10 @@ class Eavesdropper:
         for detector, (features, summaries) in _BATTERY.items():
             for feature in features:
                 series = np.array([frame[feature] for frame in self._frames if feature in frame])
-                if len(series) or feature == "gap":
-                    found.setdefault(detector, {}).update(
-                        (
-                            f"{feature} {name}",
-                            float(_SUMMARIES[name](series)) if len(series) else 0.0,
-                        )
-                        for name in summaries
-                    )
+                series = np.zeros(1) if feature == "gap" and not len(series) else series
+                for name in summaries if len(series) else ():
+                    summary = _SUMMARIES[name](series, self._before.get(feature, series[0]))
+                    found.setdefault(detector, {})[f"{feature} {name}"] = float(summary)
         found["length"] = {"frames": len(self._times_s)}
         if PLUGGED:
             captures, times_s = np.array(self._captures), np.array(self._times_s) - self._times_s[0]

@@ -48,7 +48,9 @@ class FrameReader:
             guess = random_content(layout, None, seed, number)
             if _match(heard, guess.pilots, apart) > _SAME_PILOTS:
                 kept = np.isin(rows, now.payload_rows)
-                left = _left_over(now.elements[0, rows[kept]], guess.s_radar[kept]) / now.noise
+                left = np.log(
+                    _left_over(now.elements[0, rows[kept]], guess.s_radar[kept]) / now.noise
+                )
         yield "left_over", left
 
 
@@ -115,9 +117,9 @@ def _match(heard: np.ndarray, sent: np.ndarray, apart: int) -> float:
 def _left_over(heard: np.ndarray, sent: np.ndarray) -> float:
     """The power that remains once `sent` is subtracted, with a gain in each part of each symbol."""
     products = heard * sent.conj()
-    slope = np.angle(np.vdot(products[:, :-1], products[:, 1:]))
+    slope = np.angle(np.vecdot(products[:, :-4], products[:, 4:]))[:, None] / 4
     level = heard * np.exp(-1j * slope * np.arange(USED))
-    level, sent = (x.reshape(len(x), USED // 8, -1) for x in (level, sent))
+    level, sent = (x.reshape(len(x), _PARTS_OF_THE_BAND, -1) for x in (level, sent))
     gains = np.vecdot(sent, level) / np.vecdot(sent, sent)
     return float(np.mean(np.abs(level - gains[..., None] * sent) ** 2))
 

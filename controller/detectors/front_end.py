@@ -40,7 +40,7 @@ def symbols_in(capture: np.ndarray, layout: Layout) -> Symbols:
     # Nearly every symbol is there twice. A burst seldom hits both, so the quieter shows the frame.
     first = np.arange(layout.symbols)
     second = np.where(first + layout.symbols < count, first + layout.symbols, first)
-    totals = np.log(powers.sum(axis=1) + 1e-30)
+    totals = np.log(powers + 1e-30).mean(axis=1)  # a mean of logarithms, which a tone hardly moves
     order = np.roll(first, -_first_symbol(np.minimum(totals[first], totals[second]), layout))
     first, second = first[order], second[order]
     shift = _whole_offset(np.minimum(powers[first], powers[second])[layout.pilot_rows].mean(axis=0))
@@ -78,8 +78,12 @@ def _first_symbol(log_powers: np.ndarray, layout: Layout) -> int:
     """Where the preamble and the pilots lie at one level, with the silence well under it."""
     turned = log_powers[np.add.outer(*[np.arange(len(log_powers))] * 2) % len(log_powers)]
     sounding = turned[:, layout.sounding_rows]
-    contrast = sounding.mean(axis=1) - turned[:, _SILENT].max(axis=1)
-    return int((contrast - 2 * sounding.std(axis=1)).argmax())
+    level = np.median(sounding, axis=1, keepdims=True)
+    depths = level - turned[:, _SILENT]
+    # Each symbol's part is bounded, so that one which bursts hit in both copies decides nothing.
+    deepest = np.median(log_powers) - log_powers.min()
+    misfits = np.minimum(np.abs(sounding - level), deepest / 4).sum(axis=1)
+    return int((depths.clip(0).sum(axis=1) - misfits).argmax())
 
 
 def _whole_offset(powers: np.ndarray) -> int:

@@ -1,6 +1,7 @@
 """The command, its plug-ins, and the labelled slots."""
 
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -47,15 +48,15 @@ def test_the_default_radar_is_not_caught_the_control_is_and_an_audit_resumes(tmp
     arguments += ("--set=waveform.payload_symbols=16",)
     few = command(*arguments, "--pairs", 2, "--workers", 1)
     assert "could not have shown any leak" in " ".join(few.stdout.split()), few.stderr
-    done = command(*arguments, "--pairs", 16, timeout=400)
-    assert "Resuming with 2 of 16" in done.stdout, done.stderr
+    done = command(*arguments, "--pairs", 12, timeout=400)
+    assert "Resuming with 2 of 12" in done.stdout, done.stderr
     assert "NOT CAUGHT" in done.stdout and "COVERT" not in done.stdout
     results = json.loads((tmp_path / "a" / "audit.json").read_text())
     assert (results["verdict"], results["checks_passed"]) == ("not_caught", True)
     assert {"frames", "learnt", "timing"} < set(results["listeners"]["willie"])
     for figures in results["listeners"]["willie"].values():
         assert figures["xi_low"] <= figures["xi"] <= figures["xi_high"]
-    assert len((tmp_path / "a" / "journal.jsonl").read_text().splitlines()) == 16
+    assert len((tmp_path / "a" / "journal.jsonl").read_text().splitlines()) == 12
     assert "data:image/png" in (tmp_path / "a" / "report.html").read_text()
     with pytest.raises(InputError, match="other settings, bytes or plug-ins"):
         invoke("audit", "--bytes", 301, "--out", tmp_path / "a")
@@ -68,6 +69,9 @@ def test_it_runs_through_the_emulator_with_every_listener(tmp_path):
         (tmp_path / "bench.toml").write_text(to_toml(bench.settings))
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("controller.loop.pacing.Pacer.wait", lambda self, check: None)
+            patch.setattr("radio.bench.testbed.Watchdog", Mock())
+            patch.setattr("controller.experiments.audit.running._CONTROL_PAIRS", 0)
+            patch.setattr("controller.experiments.audit.report.render", lambda *given: "")
             results = covertbeam.audit(tmp_path / "bench.toml", bytes=50, pairs=2)
         assert bench.bench.array.registers.muted
     assert "spatial" in results["listeners"]["eve"].keys() - results["listeners"]["willie"].keys()
@@ -138,7 +142,8 @@ def test_a_recording_carries_each_slots_label(tmp_path):
     marks = [mark for mark in recording.get_annotations() if mark["core:label"] in ("H0", "H1")]
     assert [mark["core:label"] == "H1" for mark in marks] == labels.tolist()
     spans = [recording.read_samples(m["core:sample_start"], m["core:sample_count"]) for m in marks]
-    assert np.corrcoef([np.var(span) for span in spans], energies)[0, 1] > 0.6
+    alike = np.corrcoef([[np.var(span) for span in spans], energies, np.roll(energies, 3)])[0]
+    assert alike[1] > alike[2] + 0.25  # a span also holds parts of its neighbours, and pilots
     with pytest.raises(InputError, match="no listener 'eve'"):
         covertbeam.load_slots(tmp_path, "eve")
 

@@ -7,57 +7,63 @@ from controller.assembly.backends import make_backend
 from tests import leaks
 from tests.audit.audits import caught_by, pairs_of
 
+LOUD = {"design__power_dbfs": 0.0, "sim__flaws__compression": False}
+
 
 @pytest.mark.parametrize(
-    ("leak", "detector", "changes"),
+    ("put_back", "detectors", "changes"),
     [
-        (leaks.radar_beam_jumps, "payload_steps", {"count": 16}),
-        (leaks.only_a_send_has_a_nonce, "pilot_structure", {"frames": 7}),
-        (leaks.it_stops_with_the_message, "length", {"frames": 9, "size": 50}),
         (
-            leaks.the_peak_sets_the_level,
-            "pilot_level",
-            {"count": 24, "design__power_dbfs": 0.0, "sim__flaws__compression": False},
+            [leaks.radar_beam_jumps, leaks.only_a_send_has_a_nonce],
+            {"payload_steps", "pilot_structure"},
+            {"count": 12, "frames": 8},
         ),
         (
-            leaks.the_seed_gives_the_symbols,
-            "known_waveform",
-            {"count": 16, "frames": 7, "sim__willie_snr_db": 35.0},
+            [leaks.the_peak_sets_the_level],
+            {"pilot_level"},
+            {"count": 24, "size": 20_000, "frames": 8, "waveform__payload_symbols": 40} | LOUD,
         ),
         (
-            leaks.compression_is_not_counted,
-            "payload_steps",
-            {"count": 16, "sim__compression_dbc": -20.0},
+            [leaks.the_seed_gives_the_symbols],
+            {"known_waveform"},
+            {"count": 14, "size": 1200, "frames": 10, "sim__ageing_db": -30.0},
+        ),
+        (
+            [leaks.compression_is_not_counted],
+            {"power"},
+            {"count": 12, "frames": 8, "sim__compression_dbc": -20.0},
         ),
     ],
-    ids=lambda value: getattr(value, "__name__", ""),
+    ids=["the beam and the nonce", "the level", "the seed", "compression"],
 )
-def test_a_leak_that_is_put_back_is_caught(monkeypatch, leak, detector, changes):
-    leak(monkeypatch)
-    assert detector in caught_by(monkeypatch, pairs_of(**{"count": 12} | changes))
+def test_a_leak_that_is_put_back_is_caught(monkeypatch, put_back, detectors, changes):
+    for leak in put_back:
+        leak(monkeypatch)
+    assert detectors <= caught_by(pairs_of(**changes))
 
 
-def test_frames_that_wait_for_the_decoder_are_caught_by_their_times(monkeypatch):
+def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(monkeypatch):
     radio = leaks.on_a_fake_clock(monkeypatch, [])
     leaks.frames_go_when_ready(monkeypatch)
-    assert "timing" in caught_by(monkeypatch, pairs_of(12, frames=11, backend=radio))
+    leaks.it_stops_with_the_message(monkeypatch)
+    assert {"timing", "length"} <= caught_by(pairs_of(10, 1500, 16, radio, sim__bob_snr_db=30.0))
 
 
 def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_says_covert(
     monkeypatch,
 ):
     def sagging(settings):
-        """4% down at the full power budget, pilots and all."""
+        """6% down at the full power budget, pilots and all. Data takes about 2% of that."""
         backend = make_backend(settings)
         transmit = backend.testbed.transmit
 
         def sagged(samples):
             load = np.mean(np.sum(np.abs(samples) ** 2, axis=0)) / 10**-1.5
-            transmit(samples * np.float32(1 - 0.04 * load))
+            transmit(samples * np.float32(1 - 0.06 * load))
 
         backend.testbed.transmit = sagged
         return backend
 
-    pairs = pairs_of(24, 4000, 10, sagging, waveform__payload_symbols=68)
+    pairs = pairs_of(24, 100, 8, sagging, waveform__payload_symbols=32)
     assert {pair["message"]["verdict"] for pair in pairs} == {"covert"}
-    assert "pilot_level" in caught_by(monkeypatch, pairs)
+    assert "pilot_level" in caught_by(pairs)

@@ -11,7 +11,7 @@ from controller.beamforming import (
     BandListener,
     Bands,
     Covertness,
-    band_solver,
+    band_solving,
     design_from,
     newton,
     optimal,
@@ -71,7 +71,7 @@ def assert_certified(bands, result):
 
 @pytest.fixture
 def no_fallback(monkeypatch):
-    monkeypatch.setattr(band_solver, "solve", lambda _: pytest.fail("it fell back on `solve`"))
+    monkeypatch.setattr(band_solving, "solve", lambda _: pytest.fail("it fell back on `solve`"))
 
 
 @pytest.fixture

@@ -33,49 +33,54 @@ def findings(pairs: list[dict[str, Any]], epsilon: float) -> dict[str, Any]:
 
 
 def judged(runs: Runs, limit: float) -> dict[str, Any]:
-    scores = dict(_scores(runs))
-    tallies = {key: scoring.tally_of(each) for key, each in scores.items()}
     listeners: dict[str, dict[str, Any]] = {}
-    for (listener, detector), tally in tallies.items():
-        xi_low, xi_high = tally.interval(0.05)
+    deviations = {}
+    for listener, detector, scores, labels in _scored(runs):
+        (won, lost), pairs = scoring.won_and_lost(scores, labels), labels.shape[1]
+        deviations[listener, detector] = scoring.deviations_under(limit, won, lost, pairs)
+        xi_low, xi_high = scoring.interval(won, lost, pairs)
         listeners.setdefault(listener, {})[detector] = {
-            "xi": tally.xi,
+            "xi": float(1 - (won[0] - lost[0]) / pairs),
             "xi_low": xi_low,
             "xi_high": xi_high,
-            "caught": bool(tally.is_under(limit, len(tallies))),
-            "pairs": tally.pairs,
-            "roc": _roc(scores[listener, detector]),
+            "pairs": pairs,
+            "roc": _roc(scores[0]),
         }
-    ranked = sorted(tallies, key=lambda key: -tallies[key].deviations_under(limit))
-    caught = [key for key in ranked if listeners[key[0]][key[1]]["caught"]]
-    fewest = min((tally.pairs for tally in tallies.values()), default=0)
+    bar = scoring.bar_for(np.array(list(deviations.values()))) if deviations else np.inf
+    caught = []
+    for listener, detector in sorted(deviations, key=lambda key: -deviations[key][0]):
+        figures = listeners[listener][detector]
+        figures["caught"] = bool(
+            deviations[listener, detector][0] > bar and figures["xi_high"] < limit
+        )
+        caught += [{"listener": listener, "detector": detector}] * figures["caught"]
+    every = [figures for detectors in listeners.values() for figures in detectors.values()]
+    fewest = min((figures["pairs"] for figures in every), default=0)
     return {
         "verdict": "exposed" if caught else "not_caught",
-        "caught_by": [
-            {"listener": listener, "detector": detector} for listener, detector in caught
-        ],
+        "caught_by": caught,
         "pairs": len(runs),
-        "lowest_xi": min((tally.xi for tally in tallies.values()), default=None),
-        "detectable_xi": scoring.detectable_xi(fewest, limit, len(tallies)) if tallies else None,
+        "lowest_xi": min((figures["xi"] for figures in every), default=None),
+        "detectable_xi": scoring.detectable_xi(fewest, limit, bar) if every else None,
         "listeners": listeners,
     }
 
 
-def _scores(runs: Runs) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
+def _scored(runs: Runs) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
+    """Each detector's scores at each listener, with the labellings that they are for."""
+    every_label = scoring.labellings(len(runs))
     for listener in runs[0][0] if runs else ():
-        heard = [[run[listener] for run in pair] for pair in runs if all(r[listener] for r in pair)]
+        heard = [n for n, pair in enumerate(runs) if all(run[listener] for run in pair)]
         if len(heard) < _FEWEST_PAIRS:
             continue
-        tables = {
-            detector: np.array(
-                [[list(run[detector].values()) for run in pair] for pair in heard], float
-            )
-            for detector in heard[0][0]
-        }
-        for detector, table in tables.items():
-            yield (listener, detector), scoring.cross_validated(table, scoring.best_threshold)
-        every = np.concatenate(list(tables.values()), axis=2)
-        yield (listener, LEARNT), scoring.cross_validated(every, scoring.random_forest)
+        labels, tables = every_label[:, heard], []
+        for detector in runs[heard[0]][0][listener]:
+            values = [[list(run[listener][detector].values()) for run in runs[n]] for n in heard]
+            tables.append(table := np.array(values, float))
+            scores = scoring.cross_validated(table, labels, scoring.best_threshold)
+            yield listener, detector, scores, labels
+        scores = scoring.cross_validated(np.concatenate(tables, 2), labels, scoring.kernel_ridge)
+        yield listener, LEARNT, scores, labels
 
 
 def _roc(scores: np.ndarray) -> dict[str, list[float]]:

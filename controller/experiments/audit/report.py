@@ -23,13 +23,11 @@ def render(results: dict[str, Any], settings: str) -> str:
 def _rocs(detectors: dict[str, Any]) -> Figure:
     figure, axes = panels(len(detectors), _COLUMNS)
     figure.set_size_inches(_PANEL_IN * _COLUMNS, _PANEL_IN * -(-len(axes) // _COLUMNS) + 0.3)
-    figure.set_layout_engine("none")  # fitting so many panels would take seconds
-    figure.subplots_adjust(0.06, 0.09, 0.99, 0.95, wspace=0.25, hspace=0.4)
     for panel, (name, figures) in zip(axes, detectors.items(), strict=True):
         panel.plot([0, 1], [0, 1], color="0.7", lw=1)
         panel.plot(figures["roc"]["p_fa"], figures["roc"]["p_d"], color=COLOURS[figures["caught"]])
         panel.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         panel.set_title(literal(f"{name}: ξ = {figures['xi']:.2f}"), fontsize=10)
     figure.supxlabel("false alarms", fontsize=10)
-    figure.supylabel("detections", fontsize=10, x=0.005)
+    figure.supylabel("detections", fontsize=10)
     return figure

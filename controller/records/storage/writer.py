@@ -6,6 +6,7 @@ import shutil
 import time
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -36,6 +37,7 @@ def check_free(folder: Path) -> None:
             raise InputError(f"{folder} already holds a run ({name}); choose another --out")
 
 
+@cache
 def library_versions() -> dict[str, str | None]:
     versions: dict[str, str | None] = {"python": platform.python_version()}
     for name in _LIBRARIES:
