@@ -43,7 +43,7 @@ class Banner(QFrame):
         self.word.setText(f"{sign} {verdict.title}")
         self.detail.setText(verdict.detail[:600])
         exposed = state.latest.cycles_exposed if state.latest else None
-        self.count.setVisible(exposed is not None)
+        self.count.setVisible(exposed is not None and not state.embeds)
         self.count.setText(f"{exposed or 0:,} cycle{'s' * (exposed != 1)}\nexposed")
         self._fit_detail()
 

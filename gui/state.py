@@ -133,6 +133,10 @@ class State:
         return [cycle for cycle in newest if cycle.segment == self.cycles[-1].segment]
 
     @property
+    def embeds(self) -> bool:
+        return self.setting("design.method", "") == "embedded"
+
+    @property
     def latest(self) -> Cycle | None:
         return self.cycles[-1] if self.cycles else None
 

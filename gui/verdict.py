@@ -4,7 +4,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from controller.formatting import figure
-from controller.presentation.wording import dead_link, verdict_word, with_interval
+from controller.presentation.wording import EMBEDDED_WORDS, dead_link, verdict_word, with_interval
 from controller.records.cycle import IDLE, PROBING, TRANSMITTING, Cycle, WardenFigures
 from controller.records.message import MessageFigures
 from controller.records.names import listening_as, spoken
@@ -76,6 +76,8 @@ def _of_cycle(state: State, cycle: Cycle) -> Verdict:
         return Verdict("holding", "IDLE", "The radar runs as in a send, with no message.")
     if cycle.state != TRANSMITTING:
         return _held(cycle)
+    if state.embeds:
+        return _of_embedded(state, cycle, cycle.verdict or "undecided", _link_trouble(state, cycle))
     terms = state.terms(cycle)
     listeners = state.listeners(cycle)
     protected = [
@@ -106,12 +108,35 @@ def _of_cycle(state: State, cycle: Cycle) -> Verdict:
     return says("undecided", "TOO FEW TRIALS YET")
 
 
+def _of_embedded(
+    state: State, cycle: Cycle, verdict: str, trouble: str | None, *more: str
+) -> Verdict:
+    if trouble and verdict != "exposed":
+        return Verdict("undecided", "NO USABLE LINK", trouble)
+    checks = [
+        f"{spoken(name)}'s trials: ξ = {with_interval(vars(counted), 'xi', 2)}"
+        for name, seen in state.listeners(cycle).items()
+        if (counted := seen.running.get("energy")) and counted.xi is not None
+    ]
+    claim = "Embedded in the radar's symbols. That rests on the key, and is not a measured ξ."
+    rate = f"Bob: {figure(cycle.bob.rate_bits if cycle.bob else None)} bits"
+    detail = "\n".join([claim, GAP.join(more or [rate]), GAP.join(checks)]).strip()
+    return Verdict(verdict, EMBEDDED_WORDS[verdict], detail)
+
+
 def _held(cycle: Cycle, *more: str) -> Verdict:
     detail = "\n".join([f"No data is sent: {cycle.reason}", *more])
     return Verdict("holding", cycle.state.upper()[:20], detail)
 
 
 def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
+    verdict = of_run(message.verdict, [each.verdict for each in state.cycles])
+    if message.by_construction:
+        arrived = f"{message.bytes_delivered:,} of {message.bytes:,} bytes"
+        if verdict != "exposed" and cycle.state != TRANSMITTING and not message.delivered:
+            return _held(cycle, arrived)
+        trouble = None if message.delivered or _is_arriving(state, message) else "Nothing arrives."
+        return _of_embedded(state, cycle, verdict, trouble, arrived, time_left(message))
     terms = state.terms(cycle)
     listeners = state.listeners(cycle)
     several = sum(map(state.is_protected, listeners)) > 1
@@ -139,7 +164,7 @@ def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
         if name == "willie" and warden != terms.warden
     ]
     detail = "\n".join([whole, progress, GAP.join(others)]).strip()
-    if of_run(message.verdict, [each.verdict for each in state.cycles]) == "exposed":
+    if verdict == "exposed":
         return Verdict("exposed", "EXPOSED", detail)
     if cycle.state != TRANSMITTING and cycle.cause != PROBING and not message.delivered:
         return _held(cycle, progress)
@@ -211,6 +236,7 @@ def _link_trouble(state: State, cycle: Cycle) -> str | None:
                 "bit_errors": sum(bob.bit_errors for bob in bobs),
             },
             "promise": {
+                "by_construction": state.embeds,
                 "min_rate_bits": state.setting("design.min_rate_bits", 0.0) if has_floor else None,
                 "subbands": state.setting("design.subbands", "")
                 or state.setting("design.subbands", 1),

@@ -33,7 +33,7 @@ class Bench:
     phases_aligned: bool  # whether the array's chains share a phase without calibration
     real_time: bool  # whether its channels age with the clock, rather than once a cycle
     radios: dict[str, dict[str, str]]  # each receiver's model, serial number and firmware
-    # The antennas of each listener beside Willie, and of Willie if he has several.
+    # The antennas of each listener beside Willie, and of Willie if he has several or none.
     listeners: dict[str, int] = field(default_factory=dict)
     # One or two chips share the array's antennas, in order. Two change phase at each tuning.
     chips: int = 1
@@ -41,7 +41,8 @@ class Bench:
     @property
     def receivers(self) -> dict[str, int]:
         """How many channels each receiver's capture has."""
-        return {"array": self.antennas, "bob": 1, "willie": 1} | self.listeners
+        every = {"array": self.antennas, "bob": 1, "willie": 1} | self.listeners
+        return {name: channels for name, channels in every.items() if channels}
 
 
 class Testbed(Protocol):

@@ -17,12 +17,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from radio.errors import RadioSetupError
-from radio.protocol import RECEIVERS, Bench, Capture, Testbed, from_int16, to_int16
+from radio.protocol import Bench, Capture, Testbed, from_int16, to_int16
 from radio.settings import BoardSettings, RadioSettings
 from radio.storage import replacing, write_all
 
 RECORDING_VERSION = 2
-_IN_EVERY_FRAME = ("tx", *RECEIVERS)  # a witness may be missing from one
+_IN_EVERY_FRAME = ("tx", "array", "bob")  # a listener may be missing from one
 INDEX, SLOTS = "index.jsonl", "slots.jsonl"
 _MOST_ANNOTATED_SLOTS = (
     1024  # of one frame; shorter slots have only their frame's `covertbeam:slots`

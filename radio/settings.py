@@ -23,11 +23,16 @@ class ReceiverSettings(BoardSettings):
 
 class WillieSettings(ReceiverSettings):
     antennas: int = Field(
-        1, ge=1, le=4, description="His antennas, on channels from `channel` up. Also simulated."
+        1,
+        ge=0,
+        le=4,
+        description="His antennas, on channels from `channel` up. Also simulated. With embedded "
+        "data, 0 leaves him out.",
     )
 
 
-class ListenerBoard(WillieSettings):
+class ListenerBoard(ReceiverSettings):
+    antennas: int = Field(1, ge=1, le=4, description="On channels from `channel` up.")
     protect: bool = Field(
         True, description="False makes a witness: measured, not designed against."
     )
@@ -50,3 +55,9 @@ class RadioSettings(Section):
     array: ArraySettings = ArraySettings()
     bob: ReceiverSettings = ReceiverSettings()
     willie: WillieSettings = WillieSettings()
+
+    @property
+    def boards(self) -> dict[str, BoardSettings]:
+        """The array's, Bob's, and Willie's if he is there."""
+        willie = {"willie": self.willie} if self.willie.antennas else {}
+        return {"array": self.array, "bob": self.bob, **willie}

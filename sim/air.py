@@ -59,10 +59,14 @@ class Air:
         self.has_target = settings.target
 
         users = Listener("bob", 1, settings.bob_snr_db), *scene.listeners
-        ends = np.cumsum([user.antennas for user in users])
+        # Fading keeps a row for a Willie who is absent, since others stand at distances from him.
+        ends = np.cumsum([max(user.antennas, not scene.trace) for user in users])
         self._rows = {u.name: slice(e - u.antennas, e) for u, e in zip(users, ends, strict=True)}
-        self._moves = np.ones((ends[-1], 1, antennas), complex)
-        everyone = Listener("array", antennas, settings.echo_snr_db), *users
+        self._moves = np.ones((len(self._channels.state), 1, antennas), complex)
+        everyone = (
+            Listener("array", antennas, settings.echo_snr_db),
+            *(u for u in users if u.antennas),
+        )
         self.receivers = {one.name: one.antennas for one in everyone}
         errors = hardware.uniform(-1e-6, 1e-6, len(everyone)) * settings.oscillator_ppm
         crystals = dict(zip(self.receivers, (errors - errors[0]).tolist(), strict=True))
@@ -173,7 +177,7 @@ class Air:
         if scene.trace:
             return Playback(scene.trace)
         fading = settings.antennas, settings.ageing_db, settings.delay_spread_s
-        others = Fading(crowd, sum(one.antennas for one in scene.listeners) - 1, *fading)
+        others = Fading(crowd, sum(max(one.antennas, 1) for one in scene.listeners) - 1, *fading)
         return ListenerFading(Fading(pair, len(USERS), *fading), others, scene.listeners)
 
     def _make_receiver(self, one: Listener, crystal: float, rng: np.random.Generator) -> Receiver:

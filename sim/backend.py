@@ -18,7 +18,7 @@ class SimulatedTestbed:
         listeners = {
             one.name: one.antennas
             for one in scene.listeners
-            if one.antennas > 1 or one.name not in RECEIVERS
+            if one.antennas != 1 or one.name not in RECEIVERS
         }
         aligned, chips = scene.settings.phases_aligned, self._air.chips.count
         return Bench(self._air.antennas, aligned, False, radios, listeners, chips)

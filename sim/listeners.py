@@ -29,7 +29,7 @@ class ListenerFading:
         alike = [
             0.0 if (d := one.distance_wavelengths) is None else j0(2 * np.pi * (d + antenna / 2))
             for one in listeners
-            for antenna in range(one.antennas)
+            for antenna in range(max(one.antennas, 1))
         ]
         self._alike = np.array(alike[1:])[:, None, None]
         self._mix()

@@ -26,6 +26,7 @@ class Powers:
     covers: Mapping[str, float]  # for each warden, the share of the radar beam that blinds him
     # Σρ²/Σρ, where ρ is each OFDM symbol's share of data. Compression follows ρ.
     load_overlap: float = 1.0
+    embedded: bool = False  # whether the data takes the place of the radar's symbols
 
 
 class _Sent(NamedTuple):
@@ -57,10 +58,12 @@ def judge(
     listeners = {
         one.name: _judge_listener(air, one.name, frequencies_hz, sent, powers)
         for one in air.scene.listeners
+        if one.antennas
     }
-    truth = {key: value for key, value in listeners["willie"].items() if key.endswith(_PER_WARDEN)}
+    willie = listeners.get("willie", {})
+    truth = {key: value for key, value in willie.items() if key.endswith(_PER_WARDEN)}
     truth |= {
-        "bob_rate_bits": bits("bob", h_bob, wanted=1),
+        "bob_rate_bits": bits("bob", h_bob, wanted=0 if powers.embedded else 1),
         "radar_mi_bits": bits("array", air.true_echo(frequencies_hz), 0, jitter) / 2,
         "radar_angle_deg": air.scene.settings.target_angle_deg if air.has_target else None,
     }
@@ -68,14 +71,13 @@ def judge(
         for name, figures in listeners.items():
             h = air.true_channels(name, np.zeros(1))[:, 0]
             figures |= {"h": _pairs(h), "noise": air.true_noise(name) / subbands}
-        rows = listeners["willie"]["h"]
-        truth |= {
-            "h_bob": _pairs(h_bob[0]),
-            "noise_bob": air.true_noise("bob") / subbands,
-            "h_willie": rows if len(rows) > 1 else rows[0],
-            "noise_willie": listeners["willie"]["noise"],
-        }
-    del listeners["willie"]
+        truth |= {"h_bob": _pairs(h_bob[0]), "noise_bob": air.true_noise("bob") / subbands}
+        if rows := willie.get("h"):
+            truth |= {
+                "h_willie": rows if len(rows) > 1 else rows[0],
+                "noise_willie": willie["noise"],
+            }
+    listeners.pop("willie", None)
     return truth | ({"listeners": listeners} if listeners else {})
 
 
@@ -125,7 +127,9 @@ def _judge_listener(
     for key, share in powers.covers.items():
         under_h0 = quiet / powers.repeats + distortion_alone + share * _outer(cover)
         inverse = 1 / under_h0 if len(h) == 1 else np.linalg.inv(under_h0)
-        leak = inverse @ _outer(leaks)
+        # What he subtracts of the symbols that he expects comes back twice, if others were sent.
+        replaced = 2 * (1 - share**0.5) * _outer(cover) * powers.embedded
+        leak = inverse @ (_outer(leaks) + replaced)
         change = inverse @ (
             share * (_outer(loaded) - _outer(cover)) + distortion - distortion_alone
         )

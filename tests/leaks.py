@@ -10,7 +10,7 @@ from controller.loop import exchange, planner
 from controller.loop.pacing import Pacer
 from controller.measurement import gain_shift
 from controller.measurement.gain_shift import Added, GainShift
-from controller.messages.budget import link
+from controller.messages.budget import data_beam
 from controller.messages.inbox import Inbox
 from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.outbox import Outbox
@@ -66,7 +66,7 @@ def the_peak_sets_the_level(patch):
         return assemble(layout, weights.scaled(min(1.0, 0.99 / float(peak))), content)
 
     patch.setattr(planner, "headroom_amplitude", lambda layout, weights: 1.0)
-    patch.setattr(link, "most_chain_power", lambda layout: 10.0)
+    patch.setattr(data_beam, "most_chain_power", lambda layout: 10.0)
     patch.setattr(exchange, "assemble", turned_down)
 
 
@@ -86,7 +86,7 @@ def the_seed_gives_the_symbols(patch):
 
 def compression_is_not_counted(patch):
     patch.setattr(GainShift, "added", lambda self, compression: Added(0.0, 0.0, 0.0))
-    patch.setattr(link, "distortion_added", lambda *given: 0.0)
+    patch.setattr(data_beam, "distortion_added", lambda *given: 0.0)
     patch.setattr(gain_shift, "distortion_added", lambda *given: 0.0)
 
 

@@ -27,5 +27,9 @@ def make_backend(settings: Settings) -> Backend:
         hint = nearest(name, ["sim", *RADIOS, *PLUGGED])
         hint += "" if hint.endswith("?") else ", or load a plug-in with --plugin FILE.py"
         raise InputError(f"radio.backend cannot be {brief(name)}{hint}")
-    listeners = {"listeners": settings.listeners} if RADIOS[name] == _IIO else {}
+    listeners = (
+        {"listeners": settings.listeners, "dispensable": settings.dispensable}
+        if RADIOS[name] == _IIO
+        else {}
+    )
     return Backend(pkgutil.resolve_name(RADIOS[name])(settings.radio, **listeners))

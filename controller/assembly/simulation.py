@@ -8,7 +8,7 @@ from controller.detection.wardens import WARDENS
 from controller.loop.cycles import check_antennas
 from controller.loop.plan import Plan
 from controller.loop.session import Truth
-from controller.records.cycle import Cycle
+from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
 from controller.waveform.layout import FFT_SIZE, OCCUPIED_FRACTION, SUBCARRIERS
 from sim.air import Air, Scene
@@ -55,7 +55,8 @@ def truth_of(air: Air) -> Truth:
         covers = {warden.summary_key: warden.cover for warden in WARDENS.values()}
         layout = settings.layout(air.antennas)
         repeats = settings.averaged(cycle.repeats)
-        powers = Powers(layout.slot_samples, repeats, covers, layout.load_overlap)
+        embedded = settings.embeds and cycle.state == TRANSMITTING
+        powers = Powers(layout.slot_samples, repeats, covers, layout.load_overlap, embedded)
         judged = judge(air, frequencies_hz, weights.radar, weights.comm, powers)
         for figures in judged.get("listeners", {}).values():
             figures["xi"] = figures[f"{WARDENS[settings.covertness.warden].summary_key}_xi"]

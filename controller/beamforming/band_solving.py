@@ -11,7 +11,7 @@ from controller.beamforming.problem.bands import Bands, BandsResult
 from controller.beamforming.problem.fields import choice
 from controller.beamforming.problem.single import MAX_ELLIPSOID_ANTENNAS
 from controller.beamforming.scaled import BITS_PER_LOG2
-from controller.beamforming.solvers import closed_form, optimal
+from controller.beamforming.solvers import closed_form, embedded, optimal
 from controller.beamforming.solvers.newton.warm_start import GAP_BITS, Solved, Start, solve_from
 from controller.beamforming.solving import solve, without_weights
 from controller.detection.theory import detection_error
@@ -68,6 +68,11 @@ def _all_at_once(bands: Bands, start: Start | None) -> Solved:
     """What the methods that work on arrays find. Its certificate fails where they do not apply."""
     count, antennas = bands.h_bob.shape
     design = DESIGNS[choice(bands.method, "method", DESIGNS)].solve
+    if design is embedded.solve and (stack := bands.stack()):
+        beam = embedded.best_beam(stack)
+        proof = certify(stack, beams := np.stack([beam, np.zeros_like(beam)], axis=1))
+        exact_bits = proof.rate_bits if stack.objective == "rate" else proof.mi_bits
+        return Solved(beams, proof, exact_bits.copy(), None, {})
     if design in (optimal.solve, closed_form.unprotected) and (stack := bands.stack()):
         protects, rows = design is optimal.solve, sum(len(each.h[0]) for each in stack.listeners)
         trusting = all(listener.roots is None for listener in stack.listeners)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.beamforming.scaled import Scaled, Solution
-from controller.beamforming.solvers import closed_form, optimal, sdr, zero_forcing
+from controller.beamforming.solvers import closed_form, embedded, optimal, sdr, zero_forcing
+from controller.detection.wardens import WARDENS
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Design:
     protects: bool = True  # whether the certificate demands covertness
     slow: bool = False  # whether the loop pauses the transmitter while it solves
     takes_listeners: bool = False  # beside Willie, or a Willie with several antennas
+    embeds: bool = False  # whether the data rides in the radar's symbols, with no beam of its own
 
 
 DESIGNS = {
@@ -22,6 +24,7 @@ DESIGNS = {
     "sdr": Design(sdr.solve, slow=True),
     "zf": Design(zero_forcing.solve, takes_error_set=False, takes_listeners=True),
     "unprotected": Design(closed_form.unprotected, protects=False, takes_listeners=True),
+    "embedded": Design(embedded.solve, takes_error_set=False, takes_listeners=True, embeds=True),
 }
 
 
@@ -35,8 +38,18 @@ def refusal_of_listeners(method: str) -> str | None:
     )
 
 
+def refusal_of_warden(method: str, warden: str) -> str | None:
+    """Why this design cannot hide from this warden, or None if it can."""
+    if not DESIGNS[method].embeds or WARDENS[warden].cover == 1:
+        return None
+    return (
+        f"method {method} cannot hide from the {warden} warden, since anyone who knows the radar's "
+        "symbols sees the data in them; where the waveform is public, use optimal, which nulls him"
+    )
+
+
 def antenna_shortage(method: str, antennas: int, listening_antennas: int) -> str | None:
     """Says so if the data beam cannot null all who listen, where more than one antenna does."""
-    if listening_antennas < 2 or not DESIGNS[method].protects:
+    if listening_antennas < 2 or not DESIGNS[method].protects or DESIGNS[method].embeds:
         return None
     return closed_form.shortage(antennas, listening_antennas, also_target=method == "zf")

@@ -81,6 +81,7 @@ class Terms:
     cover: float
     objective: str
     floor_sinr: float
+    embedded: bool  # whether Bob's data is in the radar beam
 
     @property
     def floor_channel(self) -> np.ndarray:
@@ -152,7 +153,7 @@ class Scaled(Terms):
 
     def stacked(self) -> Stack:
         listeners = tuple(listener.take(None) for listener in self.everyone)
-        demands = self.kappa, self.cover, self.objective, self.floor_sinr
+        demands = self.kappa, self.cover, self.objective, self.floor_sinr, self.embedded
         return Stack(self.target[None], self.bob[None], *demands, listeners)
 
     def reduced(self) -> tuple[np.ndarray | None, "Scaled"]:

@@ -5,7 +5,7 @@ import textwrap
 from typing import Any
 
 from controller.cli.console import print_table, printable
-from controller.formatting import duration, figure
+from controller.formatting import figure
 from controller.presentation import wording
 from controller.presentation.remarks import message_remarks, remarks
 from controller.records.cycle import PROBING, TRANSMITTING, Cycle
@@ -15,10 +15,10 @@ def progress_remark(cycle: Cycle, warden: str) -> str:
     if cycle.state != TRANSMITTING and not (cycle.message and cycle.cause == PROBING):
         return printable(f"{cycle.state}: {cycle.reason}")
     if message := cycle.message:
-        left = "" if message.seconds_left is None else f", {duration(message.seconds_left)} left"
-        return (
-            f"{message.verdict}, ξ {message.xi:.3f}, {message.budget_spent:.0%} of the budget{left}"
-        )
+        if message.by_construction:
+            return f"embedded, {figure(message.bits_per_element)} bits an element"
+        spent = f"{message.budget_spent:.0%} of the budget"
+        return f"{message.verdict}, ξ {figure(message.xi, 3)}, {spent}"
     verdict = "EXPOSED NOW" if cycle.exposed else cycle.verdict
     rate = figure(cycle.bob.rate_bits if cycle.bob else None)
     count = f", {cycle.cycles_exposed} exposed" if cycle.cycles_exposed else ""
@@ -37,7 +37,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         print()
         for line in (f"{head.word}: {head.sentence}", *message_remarks(summary)):
             say(line)
-        if summary["message"]["elements"]:
+        if summary["message"]["elements"] and not summary["message"]["by_construction"]:
             print()
             print_table(*wording.message_table(summary))
     elif steered:

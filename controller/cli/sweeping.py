@@ -15,7 +15,7 @@ from controller.experiments.workers import Workers
 
 def run_sweep(name: str, sweep: Sweep, folder: Path, workers: Workers) -> None:
     settings = (point.settings for point in sweep.points)
-    announce_trace(*settings, whole_band=sweep.spec.level == "loop")
+    announce_trace(*settings, whole_band=sweep.spec.level != "design")
     try:
         with closing(SweepRun(sweep, folder)) as run:
             if 0 < run.done < run.total:

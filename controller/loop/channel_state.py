@@ -54,7 +54,7 @@ class ChannelState:
         estimates = {
             name: (got.gains, got.silence.noises)
             for name, got in heard.receptions.items()
-            if name != "array"
+            if name == "bob" or (name != "array" and not self._settings.embeds)
         }
         restarts = {name: self.restarts(name) for name in estimates if name in self.trackers}
         self._update(estimates)
@@ -123,7 +123,7 @@ class ChannelState:
         listeners = [
             (heard.receptions[name], self.trackers[name][0].usual_miss)
             for name in self._settings.protected
-            if name in heard.receptions
+            if name in heard.receptions and name in self.trackers
         ]
         wanted = choice.follow(heard.receptions.get("bob"), power, listeners)
         if wanted != self.subbands:

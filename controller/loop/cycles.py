@@ -29,11 +29,15 @@ _MIN_STALE_S = 1.0
 # The first frames probe the amplifiers. A message pools its frames, so its estimate of them must
 # keep getting sharper, and one frame in so many goes on probing.
 _FIRST_PROBES, _PROBE_EVERY = 6, 12
+_FIRST_EMBEDDED = 4  # the frames before it give the listeners their trials without data
 _LONG_WAIT_S = 1.0  # a radio's watchdog takes twice this for a hang, unless it is told
 
 
-def probes_in_a_keyed_run(frame: int) -> bool:
-    return frame < _FIRST_PROBES or frame % _PROBE_EVERY == _PROBE_EVERY - 1
+def may_carry_a_message(frame: int, settings: Settings) -> bool:
+    """The open schedule of `send` and `idle`. With a data beam, the other frames are probes."""
+    if settings.embeds:
+        return frame >= _FIRST_EMBEDDED
+    return frame >= _FIRST_PROBES and frame % _PROBE_EVERY < _PROBE_EVERY - 1
 
 
 def check_antennas(antennas: int) -> None:
@@ -172,11 +176,15 @@ class Loop:
         stale = plan.radar_designed and self._estimates_are_stale(commanded.settings.design.method)
         if not commanded.data_beam:
             plan = plan.without_data("switched_off", "the data beam is switched off")
+        settings = commanded.settings
         if self._source:
-            probe_due = probes_in_a_keyed_run(self._frames)
+            reserved = not may_carry_a_message(self._frames, settings)
         else:
-            probe_due = amplifiers.frames < _FIRST_PROBES and not plan.radar_designed
-        if probe_due or (plan.radar_designed and not amplifiers.compression):
+            reserved = amplifiers.frames < _FIRST_PROBES and not plan.radar_designed
+        if settings.embeds:  # compression treats a radar with embedded data like one without
+            if self._source and reserved and plan.state == TRANSMITTING:
+                return plan.without_data("learning", "the first frames carry none")
+        elif reserved or (plan.radar_designed and not amplifiers.compression):
             return plan.probing(amplifiers.next_chain % self._bench.antennas)
         if plan.state == TRANSMITTING and stale:
             return plan.without_data("stale", "the estimates are too old")

@@ -12,8 +12,10 @@ from controller.estimation.array import ArrayModel
 from controller.estimation.echo import Echo, find_echo
 from controller.loop.capture_checks import TROUBLES, check_captures
 from controller.loop.plan import Plan
-from controller.measurement.amplifiers import Amplifiers
+from controller.measurement.amplifiers import Amplifiers, Compression
+from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
+from controller.measurement.embedded_trials import embedded_trials
 from controller.measurement.listener import Evidence, measure_listener
 from controller.measurement.radar import measure_radar
 from controller.receiver.reception import Reception
@@ -72,15 +74,18 @@ def exchange(
     timing_ms: dict[str, float] = {}
     with timed(timing_ms, "build"):
         layout, orders = settings.layout(plan.weights.radar.shape[1]), plan.weights.qam_orders
-        content = plan.content or random_content(layout, orders, settings.run.seed, number, secret)
+        numbering = settings.run.seed, number, secret
+        content = plan.content or random_content(layout, orders, *numbering, settings.embeds)
         frame = assemble(layout, plan.weights, content)
-        if frame.clipped and plan.state == TRANSMITTING:
+        if frame.clipped and plan.weights.comm.any():
             # Clipping one chain would fill the null at Willie, and a lower level would show.
             plan = plan.without_data("peak", "the frame would have clipped with data")
             frame = assemble(layout, plan.weights, content)
         cycle, heard = plan.to_cycle(number), FrameOutcome(frame=frame)
         if cycle.state == TRANSMITTING:
-            cycle.data_elements = int(np.count_nonzero(frame.labels)) * layout.slot_samples
+            cycle.data_elements = int(np.count_nonzero(frame.in_h1))
+            if settings.embeds and plan.content:  # a message also fills the last part of a slot
+                cycle.data_elements = frame.in_h1.size
     cycle.timing_ms = timing_ms
     try:
         heard.captures = air.round_trip(frame, cycle)
@@ -90,34 +95,49 @@ def exchange(
     with timed(timing_ms, "receive"):
         checked = check_captures(heard.captures, frame, settings)
     heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in checked}
-    compression = amplifiers.compression if amplifiers else None
     with timed(timing_ms, "measure"):
+        compression = amplifiers.compression if amplifiers else None
         for name, (health, trouble, got, gains) in checked.items():
             cycle.radios[name] = health
             if trouble:
                 heard.troubles[name] = trouble
-            if not got:
-                continue
-            heard.receptions[name] = got
-            if name == "array":
+            if got:
+                heard.receptions[name] = got
+            if got and gains:
+                cycle.beams[name] = gains.levels(got.noise)
+                if not trouble:
+                    _measure_user(name, cycle, heard, gains, settings, array, compression)
+            elif got:
                 heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
                 if heard.echo and not trouble:
                     cycle.radar = measure_radar(frame, got, heard.echo)
-                continue
-            assert gains
-            cycle.beams[name] = gains.levels(got.noise)
-            if trouble or cycle.state != TRANSMITTING:
-                continue
-            if name == "bob":
-                cycle.bob = measure_bob(frame, got, gains)
-                continue
-            seen, repeats = cycle.at(name), settings.averaged(cycle.repeats)
-            seen.wardens, seen.meter, heard.evidence[name] = measure_listener(
-                frame, got, gains, repeats, settings.detector.false_alarm, array, compression
-            )
         if frame.probes and amplifiers:
-            unclipped = (
-                r for name, r in heard.receptions.items() if not cycle.radios[name].clipped
-            )
+            unclipped = (r for n, r in heard.receptions.items() if not cycle.radios[n].clipped)
             amplifiers.learn(frame.probes, unclipped)
     return cycle, heard
+
+
+def _measure_user(
+    name: str,
+    cycle: Cycle,
+    heard: FrameOutcome,
+    gains: BeamGains,
+    settings: Settings,
+    array: ArrayModel,
+    compression: Compression | None,
+) -> None:
+    """Bob or a listener."""
+    frame, got, false_alarm = heard.frame, heard.receptions[name], settings.detector.false_alarm
+    assert frame
+    sending = cycle.state == TRANSMITTING
+    if name == "bob":
+        cycle.bob = measure_bob(frame, got, gains, settings.embeds) if sending else None
+    elif settings.embeds:
+        if cycle.radar_designed:
+            labels = frame.labels & sending
+            cycle.at(name).wardens = embedded_trials(frame, got, gains, labels, false_alarm)
+    elif sending:
+        seen, repeats = cycle.at(name), settings.averaged(cycle.repeats)
+        seen.wardens, seen.meter, heard.evidence[name] = measure_listener(
+            frame, got, gains, repeats, false_alarm, array, compression
+        )

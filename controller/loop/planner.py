@@ -16,7 +16,9 @@ from controller.loop.plan import Plan
 from controller.records.cycle import DesignFigures
 from controller.records.names import spoken
 from controller.settings.model import Settings
+from controller.waveform import embedding
 from controller.waveform.frame import Weights, headroom_amplitude
+from controller.waveform.layout import per_subcarrier
 from controller.waveform.qam import uncoded_orders
 
 
@@ -74,14 +76,17 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
         raise _Hold("learning", "sounding the channels")
     clipping = None
     for name, trouble in heard.troubles.items():
-        if name in ("bob", *settings.protected) or (name == "array" and aim is None):
+        if name not in settings.dispensable and (name != "array" or aim is None):
             clipping = _Hold("no_estimate", f"at {spoken(name)}, {trouble}")
             if name not in heard.receptions:
                 raise clipping
     if aim is None:
         raise _Hold("no_estimate", _why_no_aim(settings))
     assert csi.bob
-    listeners = [_listener(csi, name, settings) for name in settings.protected]
+    h_bob = centres(csi.bob.prediction)
+    listeners = [BandListener(0 * h_bob[:, None], 1.0)]  # embedded data needs to know of none
+    if settings.protected and not settings.embeds:
+        listeners = [_listener(csi, name, settings) for name in settings.protected]
     if heard.echo:
         alpha, noise_radar = heard.echo.alpha, heard.echo.noise
     else:
@@ -91,7 +96,7 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
         bands = Bands(
             **demands(settings),
             h_target=aim,
-            h_bob=centres(csi.bob.prediction),
+            h_bob=h_bob,
             listeners=listeners,
             alpha=alpha,
             power=power,
@@ -107,17 +112,17 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
     if not result.feasible.all():
         band = int(result.feasible.argmin())
         raise _Hold(result.status[band], f"{result.reasons[band]}{_on_leakage(heard)}")
-    if not result.w_comm.any():
+    share, orders = csi.subbands**-0.5, None
+    radar, comm = (
+        np.vecdot(csi.bob.prediction, w[:, None]) for w in (result.w_radar, result.w_comm)
+    )
+    if settings.embeds:
+        orders = embedding.uncoded_orders(np.abs(radar).min(axis=1) ** 2 / noise_bob)
+        share = share * turns_for_bob(result.w_radar, heard.receptions["bob"].gains[0])
+    elif not result.w_comm.any():
         raise _Hold("infeasible", "the design leaves no power for data")
-
-    orders = None
-    if settings.waveform.data == "qam":
-        signal, interference = (
-            np.abs(np.vecdot(csi.bob.prediction, w[:, None])) ** 2
-            for w in (result.w_comm, result.w_radar)
-        )
-        orders = uncoded_orders((signal / (interference + noise_bob)).min(axis=1))
-    share = csi.subbands**-0.5
+    elif settings.waveform.data == "qam":
+        orders = uncoded_orders((np.abs(comm) ** 2 / (np.abs(radar) ** 2 + noise_bob)).min(axis=1))
     weights = Weights(result.w_radar * share, result.w_comm * share, power, orders)
     plan = Plan(
         _within_headroom(weights, settings),
@@ -126,6 +131,12 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
         problem=bands,
     )
     return plan.without_data(*clipping.args) if clipping else plan
+
+
+def turns_for_bob(beam: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """(subbands, 1): a beam's phase is free in each. Turned so, Bob sees one smooth curve."""
+    reached = (gains.T * per_subcarrier(beam)).reshape(len(beam), -1).sum(axis=1, keepdims=True)
+    return np.exp(-1j * np.angle(reached))
 
 
 def _why_no_aim(settings: Settings) -> str:

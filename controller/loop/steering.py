@@ -38,7 +38,9 @@ class Commanded:
         return Status(
             settings=self.settings.model_dump(),
             choices={
-                "design.method": list(DESIGNS),
+                "design.method": [
+                    n for n, d in DESIGNS.items() if d.embeds == self.settings.embeds
+                ],
                 "design.objective": ["rate", "mi"],
                 "covertness.criterion": list(CRITERIA),
                 "covertness.warden": list(WARDENS),
@@ -140,4 +142,6 @@ class Steering:
                 raise InputError(
                     f"{key} cannot change during a run; these can: {', '.join(self._live)}"
                 )
+        if settings.embeds != self._wanted.settings.embeds:
+            raise InputError("design.method cannot change to or from embedded during a run")
         return settings

@@ -120,6 +120,13 @@ def score(
     """
     as_h0 = energies / (1 + excess * labels)
     energies = energies * (len(energies) - 1) / np.maximum(as_h0.sum() - as_h0, 1e-30)
+    return count_errors(energies, labels, excess, samples, false_alarm)
+
+
+def count_errors(
+    energies: np.ndarray, labels: np.ndarray, excess: float, samples: int, false_alarm: float | None
+) -> Trials:
+    """Of energies in units of λ0."""
     under_h0, under_h1 = energies[~labels], energies[labels]
 
     def errors(threshold: float) -> tuple[int, int]:

@@ -7,6 +7,7 @@ import numpy as np
 from controller.messages.framing import Assembly, pieces_of
 from controller.messages.keys import Key
 from controller.messages.modem.decoder import read_payload
+from controller.messages.modem.mappings import Mapping
 from controller.messages.modem.nonces import find_nonce
 from controller.messages.modem.placement import Placement
 from controller.receiver.receiving import NoFrame, receive
@@ -25,21 +26,27 @@ class Receipt(NamedTuple):
 
 
 class Inbox:
-    def __init__(self, key: Key, receiver: ReceiverSettings) -> None:
-        self._key, self._receiver = key, receiver
+    def __init__(self, key: Key, receiver: ReceiverSettings, *mappings: Mapping) -> None:
+        """He tries each of `mappings` until one opens a frame."""
+        self._key, self._receiver, self._mappings = key, receiver, mappings
         self.assembly = Assembly(key)
 
     def hear(self, samples: np.ndarray, layout: Layout) -> Receipt:
         """`samples` is (1, samples): one capture."""
         if (nonce := find_nonce(samples[0], layout)) is None:
             return Receipt([], False, False, 0, 0)
-        where = Placement(layout, self._key, nonce)
+        where = Placement(layout, self._key, nonce, self._mappings[0])
         try:
             got = receive(samples, where, self._receiver.max_degree, self._receiver.track_phase)
         except NoFrame:
             return Receipt([], False, False, 0, 0)
         blocks = read_payload(got.payload, where)
-        spans = []
+        for other in () if blocks else self._mappings[1:]:
+            if blocks := read_payload(
+                got.payload, where := Placement(layout, self._key, nonce, other)
+            ):
+                break
+        self._mappings, spans = (where.mapping,) if blocks else self._mappings, []
         for block, _ in blocks:
             for start, piece in pieces_of(block) if block else ():
                 self.assembly.add(start, piece)

@@ -2,6 +2,8 @@
 
 import hashlib
 import hmac
+import secrets
+import time
 from pathlib import Path
 
 from controller.errors import InputError
@@ -47,3 +49,8 @@ def read_key(path: Path) -> Key:
             f"the key {path} has {size}; a key is any file of {MIN_KEY_BYTES} bytes to 1 MiB"
         )
     return Key(secret)
+
+
+def fresh_bytes(count: int) -> bytes:
+    """The system's randomness, with the time mixed in: a restored machine can repeat its own."""
+    return hashlib.shake_256(secrets.token_bytes(32) + time.time_ns().to_bytes(16)).digest(count)

@@ -10,6 +10,8 @@ from controller.loop.plan import Plan
 from controller.messages import framing
 from controller.messages.budget.forecast import Forecast
 from controller.messages.budget.nulled_beam import NulledBeam
+from controller.messages.embedded import EmbeddedData
+from controller.messages.fitting import mapping_of
 from controller.messages.inbox import Inbox, Receipt
 from controller.messages.keys import CHECK_BYTES, Key
 from controller.messages.link_state import LinkState
@@ -68,9 +70,13 @@ class Outbox:
         self._file, self._settings, self._save, self.stays_on = file, settings, save, stays_on
         self._framed = framing.wrap(file, key)
         self._gaps = framing.Gaps(len(self._framed))
-        self._bob, self._link = Inbox(key, settings.receiver), LinkState()
+        self._bob, self._link = Inbox(key, settings.receiver, mapping_of(settings)), LinkState()
         size, overhead = len(file.data), len(self._framed) - len(file.data)
-        self.carrier: Carrier = NulledBeam(settings, self._link, size, overhead)
+        self.carrier: Carrier = (
+            EmbeddedData(self._link, size)
+            if settings.embeds
+            else NulledBeam(settings, self._link, size, overhead)
+        )
         self._elements = self._stalled = self._late = 0
         self._last_reason: str | None = None
         self.ended: str | None = None

@@ -15,6 +15,7 @@ from controller.files.versions import check_version
 from controller.messages.framing import File
 from controller.messages.inbox import Inbox
 from controller.messages.keys import Key
+from controller.messages.modem.mappings import EMBEDDED, QAM
 from controller.messages.modem.nonces import find_nonce
 from controller.records.storage.writer import IQ
 from controller.settings.model import Settings
@@ -32,7 +33,7 @@ def receive_file(
         raise InputError(f"{recording} holds no samples; send with --set record.iq=true")
     # The settings need not say how many antennas the array had: the frames do.
     layouts = [settings.layout(antennas) for antennas in range(1, MAX_ANTENNAS + 1)]
-    inbox, fitting, found, read = Inbox(key, settings.receiver), 0, 0, 0
+    inbox, fitting, found, read = Inbox(key, settings.receiver, QAM, EMBEDDED), 0, 0, 0
     with threadpool_limits(1):
         for number, samples in enumerate(
             _captures(meta, {each.capture_samples for each in layouts})

@@ -1,6 +1,5 @@
 """The sessions of `send` and `idle`, and their checks."""
 
-import secrets
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from controller.loop.session import Backend, Session
 from controller.loop.steering import Steering
 from controller.messages.framing import MAX_FILE_BYTES, File, safe_name
 from controller.messages.keyed_radar import KeyedRadar
-from controller.messages.keys import Key
+from controller.messages.keys import Key, fresh_bytes
 from controller.messages.modem.formats import CONTROLS
 from controller.messages.modem.placement import data_elements
 from controller.messages.outbox import REFUSED, Outbox
@@ -44,7 +43,7 @@ class KeyedSession(Session):
         settings: Settings,
         folder: Path,
         make_backend: Callable[[Settings], Backend],
-        fresh: Callable[[int], bytes] = secrets.token_bytes,
+        fresh: Callable[[int], bytes] = fresh_bytes,
         key: Key | None = None,
         outbox: Outbox | None = None,
     ) -> None:
@@ -69,7 +68,7 @@ class Delivery(KeyedSession):
         settings: Settings,
         folder: Path,
         make_backend: Callable[[Settings], Backend],
-        fresh: Callable[[int], bytes] = secrets.token_bytes,
+        fresh: Callable[[int], bytes] = fresh_bytes,
         stays_on: bool = False,
     ) -> None:
         self._secret = b"" if key else fresh(32)
@@ -111,9 +110,9 @@ class Delivery(KeyedSession):
 
 def check_can_promise(settings: Settings) -> None:
     """For `send` and `idle`. An audit also takes a design that promises nothing, as a control."""
-    if not settings.has_budget:
+    if not (settings.has_budget or settings.embeds):
         raise InputError(
             "a message needs a design with an error set, or no frame's cost is known before it "
             "goes, and idle runs the same radar: use design.method=optimal with "
-            "covertness.robust=true, and not the perfect criterion"
+            "covertness.robust=true, and not the perfect criterion, or use design.method=embedded"
         )

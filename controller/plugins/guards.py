@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -63,7 +64,8 @@ class GuardedTestbed:
 
     def __init__(self, make: Callable[..., Any], name: str, settings: Settings) -> None:
         self._who = f"the back end plug-in {name}"
-        self._witnesses = settings.listeners.keys() - settings.protected
+        self._witnesses = settings.dispensable
+        self._has_willie = bool(settings.radio.willie.antennas)
         self._channels: dict[str, int] = {}
         offered = {"listeners": settings.listeners, "seed": settings.run.seed}
         with self._doing("__init__"):
@@ -79,6 +81,8 @@ class GuardedTestbed:
             bench = self._inner.open()
         if not (isinstance(bench, Bench) and type(bench.antennas) is int and bench.antennas > 0):
             raise PluginError(f"{self._who} opened as {brief(bench)}, not a Bench with antennas")
+        if not self._has_willie:
+            bench = replace(bench, listeners=bench.listeners | {"willie": 0})
         self._channels = bench.receivers
         return bench
 

@@ -15,6 +15,8 @@ def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
     lines = [f"Data went out in {segment['cycles_transmitting']} of {segment['cycles']} cycles."]
     for held in segment["held"].values():
         lines += [f"Off in {count}: {reason}." for reason, count in held["reasons"].items()]
+    if segment["promise"]["by_construction"]:
+        return [*lines, *_on_embedded(segment), *_on_link(segment), *_on_room(segment)]
     if per_decision:
         lines += _on_willie(segment)
     return [*lines, *_on_listeners(segment), *_on_link(segment), *_on_room(segment)]
@@ -22,7 +24,7 @@ def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
 
 def message_remarks(summary: dict[str, Any]) -> list[str]:
     message, lines = summary["message"], []
-    if not message["wardens"]:
+    if not (message["wardens"] or message["by_construction"]):
         return [
             "WARNING: the release that sent this moved its radar beam when the data began, which "
             "these figures do not count. Send it again before you quote them."
@@ -39,6 +41,11 @@ def message_remarks(summary: dict[str, Any]) -> list[str]:
             "design.power_dbfs, and raise radio.array.tx_gain_db by as much."
         )
     return lines
+
+
+def _on_embedded(segment: dict[str, Any]) -> Iterator[str]:
+    if segment["willie"]["xi"] is not None:
+        yield "The informed Willie is given the radar's symbols, to show what a lost key costs."
 
 
 def _on_willie(segment: dict[str, Any]) -> Iterator[str]:
@@ -99,7 +106,8 @@ def _on_link(segment: dict[str, Any]) -> Iterator[str]:
     if promise["subbands"] == "auto" and (chosen := segment["waveform"]["subbands"]):
         yield f"design.subbands = auto chose {chosen} for most cycles."
     if bob["bits"]:
-        yield f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} uncoded QAM bits wrong."
+        kind = "uncoded" if promise["by_construction"] else "uncoded QAM"
+        yield f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} {kind} bits wrong."
     if (mi_bits := radar["mi_bits_data_off"]) is not None:
         yield f"With the data beam off, the designed radar beam gave an MI of {mi_bits:.2f} bits."
     if radar["may_be_leakage"]:

@@ -12,6 +12,15 @@ Table = tuple[list[str], list[list[str]]]
 _DEAD_ERROR_RATE, _DEAD_BITS = 0.1, 0.5
 # A channel that turns this much across the band fills a null that one beam makes.
 _SELECTIVE_DB = -30.0
+EMBEDDED_WORDS = {
+    "covert": "COVERT BY CONSTRUCTION",
+    "exposed": "EXPOSED",
+    "undecided": "UNRESOLVED",
+}
+BY_CONSTRUCTION = (
+    "The data is embedded in the radar's random symbols, which look the same without it. That "
+    "rests on the key and the cipher, and is not a measured ξ. Whoever knows the symbols sees it."
+)
 _SEES = {"covert": "no", "exposed": "yes", "undecided": "cannot tell"}
 
 
@@ -52,6 +61,11 @@ def headline(segment: dict[str, Any]) -> Headline:
     if not segment["cycles_transmitting"]:
         held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
         return Headline("undecided", "NO DATA SENT", f"The data beam stayed off: {held['reason']}.")
+    if promise["by_construction"]:
+        rate = f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol."
+        if dead := dead_link(segment):
+            return Headline("undecided", "NO USABLE LINK", f"{dead} {rate}")
+        return Headline(verdict, EMBEDDED_WORDS[verdict], f"{rate} {_embedded_claim(segment)}")
     name, worst = worst_listener(segment)
     who = listening_as(promise["warden"], name)
     word = verdict_word(verdict, list(listeners_of(segment, protected=True).values()))
@@ -73,7 +87,7 @@ def headline(segment: dict[str, Any]) -> Headline:
 
 def message_headline(summary: dict[str, Any]) -> Headline:
     """What a send opens with. Its promise is for the whole message, not for one decision."""
-    message, promise, verdict = summary["message"], summary["promise"], summary["verdict"]
+    message, verdict = summary["message"], summary["verdict"]
     if not message["elements"]:
         return headline(summary)
     what = f"{size_in_bytes(message['bytes'])} in {message['elements']:,} elements"
@@ -81,28 +95,49 @@ def message_headline(summary: dict[str, Any]) -> Headline:
     if message["delivered"]:
         first = "DELIVERED"
         arrived = f"Bob has all {what}, {message['bits_per_element']:.2f} bits each."
-    several = len(listeners_of(summary, protected=True)) > 1
-    sentence = (
-        f"{arrived} Having watched all of it, the {promise['warden']} "
-        f"{'listener who sees most' if several else 'Willie'} has an error ξ of "
-        f"{with_interval(message, 'xi', 3)} by the meter; covert means at least "
-        f"{1 - promise['epsilon']:g}. The ledger spent {message['budget_spent']:.0%} of the budget."
-    )
+    if message["by_construction"]:
+        word, claim = EMBEDDED_WORDS[verdict], _embedded_claim(summary)
+    else:
+        word = "UNRESOLVED" if verdict == "undecided" else verdict.upper()
+        claim = _measured_claim(summary)
     if late := message["frames_late"]:
-        sentence += (
+        claim += (
             f" {counted(late, 'frame')} went out late, which a listener who times them may notice; "
             "free the host of other work."
         )
-    if message["xi_low"] < 1 - promise["epsilon"] <= message["xi_high"]:
-        sentence += (
+    kind = "undecided" if verdict == "covert" and not message["delivered"] else verdict
+    return Headline(kind, f"{first}, {word}", f"{arrived} {claim}")
+
+
+def _measured_claim(summary: dict[str, Any]) -> str:
+    message, promise = summary["message"], summary["promise"]
+    several, limit = len(listeners_of(summary, protected=True)) > 1, 1 - promise["epsilon"]
+    claim = (
+        f"Having watched all of it, the {promise['warden']} "
+        f"{'listener who sees most' if several else 'Willie'} has an error ξ of "
+        f"{with_interval(message, 'xi', 3)} by the meter; covert means at least {limit:g}. The "
+        f"ledger spent {message['budget_spent']:.0%} of the budget."
+    )
+    if of_interval(message["xi_low"], message["xi_high"], limit) == "undecided":
+        claim += (
             " The meter cannot resolve so faint a leak; with the designs' certificates, the ledger "
             f"predicts at least {message['xi_ledger']:.3f}."
         )
     if seeing := who_sees(message["wardens"], promise["epsilon"]):
-        sentence += f" It does not hide from the {', nor from the '.join(seeing)}."
-    word = "UNRESOLVED" if verdict == "undecided" else verdict.upper()
-    kind = "undecided" if verdict == "covert" and not message["delivered"] else verdict
-    return Headline(kind, f"{first}, {word}", sentence)
+        claim += f" It does not hide from the {', nor from the '.join(seeing)}."
+    return claim
+
+
+def _embedded_claim(segment: dict[str, Any]) -> str:
+    every = listeners_of(segment, protected=True) | listeners_of(segment, protected=False)
+    if not (measured := {name: each for name, each in every.items() if each["xi"] is not None}):
+        return f"{BY_CONSTRUCTION} No listener was measured."
+    name = min(measured, key=lambda name: measured[name]["xi_high"])
+    return (
+        f"{BY_CONSTRUCTION} As a check, the {listening_as('energy', name)}'s error ξ was "
+        f"{with_interval(measured[name], 'xi', 3)}, deciding on {segment['promise']['samples']} "
+        "samples; 1 is pure guessing."
+    )
 
 
 def who_sees(wardens: dict[str, dict[str, dict[str, float]]], epsilon: float) -> list[str]:
@@ -157,6 +192,7 @@ def figure_table(segment: dict[str, Any], per_decision: bool = True) -> Table:
     rows = [
         xi_row(f"ξ, {name} Willie", segment[key], truth.get(f"{key}_xi"))
         for name, key in segment["wardens"].items()
+        if "willie" in segment["radios"]
     ]
     warden = segment["promise"]["warden"]
     for name, listener in segment["listeners"].items():
@@ -164,13 +200,14 @@ def figure_table(segment: dict[str, Any], per_decision: bool = True) -> Table:
         rows.append(
             xi_row(f"ξ, {name}" + " (witness)" * (not listener["protect"]), listener, true_xi)
         )
-    rows = rows if per_decision else []
+    embedded = segment["promise"]["by_construction"]
+    rows = rows if per_decision or embedded else []
     rows += bits_rows("Bob's rate, bits", bob, "rate_bits", "bob_rate_bits")
     rows += bits_rows("Radar MI, bits", radar, "mi_bits", "radar_mi_bits")
     true_angle = figure(truth.get("radar_angle_deg"), 1, "°")
     rows.append(["Target angle", with_interval(radar, "angle_deg", 1, "°"), "", "", true_angle])
     headers = ["", "measured (95%)", "meter", "predicted", "simulator's truth"]
-    columns = [0, 1, *[2] * per_decision, 3, *[4] * bool(truth)]
+    columns = [0, 1, *[2] * (per_decision and not embedded), 3, *[4] * bool(truth)]
     return [headers[n] for n in columns], [[row[n] for n in columns] for row in rows]
 
 
@@ -230,7 +267,7 @@ def dead_link(segment: dict[str, Any]) -> str | None:
     spreads_db = [radio["spread_db"] or -200 for radio in segment["radios"].values()]
     if max(spreads_db) > _SELECTIVE_DB and promise["subbands"] not in ("auto", 48):
         remedy = "The channel varies across the band: set design.subbands=auto."
-    elif (segment["radios"]["bob"]["snr_db"] or 0) < 5:
+    elif (segment["radios"]["bob"]["snr_db"] or 0) < 5 or promise["by_construction"]:
         remedy = "Bob hears the array faintly: raise the power, or shorten his path."
     else:
         remedy = (

@@ -13,20 +13,24 @@ class Pooled(Record):
     xi_high: float
 
 
-class MessageFigures(Pooled):
-    """Its ξ is that of the worst protected listener."""
+class MessageFigures(Record):
+    """Its ξ is that of the worst protected listener. Embedded data has none, and no budget."""
 
+    xi: float | None = None
+    xi_low: float | None = None
+    xi_high: float | None = None
+    by_construction: bool = False
     name: str
     bytes: Count
     bytes_delivered: Count
     delivered: bool  # whole, and checked
     elements: Count  # on which the data beam was on, with control and what was sent again
     bits_per_element: float | None
-    budget_spent: float  # the ledger, as a share of the budget
+    budget_spent: float = 0.0  # the ledger, as a share of the budget
     seconds_left: float | None
-    xi_ledger: float  # what the ledger has allowed for
+    xi_ledger: float | None = None  # what the ledger has allowed for
     verdict: str
-    listeners: dict[str, Pooled]
+    listeners: dict[str, Pooled] = Field(default_factory=dict)
     # By listener, Willie too, and then by warden. Empty in a run from before the idle radar.
     wardens: dict[str, dict[str, Pooled]] = Field(default_factory=dict)
     compression_share: float = 0.0  # of `budget_spent`

@@ -39,12 +39,12 @@ class History:
             self._note(point, "hit", {n: radio.hit_share for n, radio in cycle.radios.items()})
             if cycle.message:
                 self._note_message(point, vars(cycle.message))
+            if cycle.segment == summary["segment"]:
+                self._pool(cycle)
             if cycle.state != TRANSMITTING:
                 continue
             self._note_link(point, cycle)
             self._note_listeners(point, cycle, segments.get(cycle.segment, summary))
-            if cycle.segment == summary["segment"]:
-                self._pool(cycle)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """NaN where there is no figure."""
@@ -63,11 +63,16 @@ class History:
                 self.pools[name, warden].add(trials)
 
     def _note_message(self, point: int, message: dict[str, Any]) -> None:
-        self._note_lowest(point, "message", {k: message[k] for k in _XI})
-        self._note_lowest(point, "ledger", {"xi": message["xi_ledger"]})
+        if message["xi"] is not None:
+            self._note_lowest(point, "message", {k: message[k] for k in _XI})
+            self._note_lowest(point, "ledger", {"xi": message["xi_ledger"]})
         for name, pooled in message["listeners"].items():
             self._note_lowest(point, f"pooled.{name}", {"xi": pooled.xi})
-        for key in ("bytes_delivered", "budget_spent", "seconds_left"):
+        for key in (
+            "bytes_delivered",
+            "seconds_left",
+            *["budget_spent"] * (not message["by_construction"]),
+        ):
             if message[key] is not None:  # the latest, so that the curve ends where the run did
                 self._picked[f"message.{key}"][point] = message[key]
 
@@ -93,7 +98,7 @@ class History:
                     self._note_lowest(point, f"exposed.{name}", {"xi": reading.xi})
             if trials := seen.wardens.get(warden):
                 self._note_lowest(point, f"pilots.{name}", {"xi": trials.pilots_xi})
-            if running := seen.running.get(warden):
+            if (running := seen.running.get(warden)) and running.xi is not None:
                 self._note(point, f"trials.{name}", {k: getattr(running, k) for k in _XI})
             truth = truth_at(cycle, name)
             if (true_xi := truth.get(f"{segment['wardens'][warden]}_xi")) is not None:

@@ -54,10 +54,11 @@ def _rows(
     """Each panel's height in inches, and what draws it."""
     if history.has("message.xi"):
         yield _TALL_IN, partial(_message_xi, summary)
+    if "message" in summary:
         yield _TALL_IN, partial(_progress, summary["message"]["bytes"])
         if history.has("message.seconds_left"):
             yield _SHORT_IN, partial(_plain, "message.seconds_left", "Time left (s)")
-    for name in ("willie", *summary["listeners"]):
+    for name in [name for name in summary["radios"] if name not in ("array", "bob")]:
         yield _TALL_IN, partial(_xi, summary, name)
     yield _TALL_IN, partial(_bits, "Bob's rate (bits)", "bob.rate_bits")
     yield _TALL_IN, partial(_bits, "Radar MI (bits)", "radar.mi_bits")

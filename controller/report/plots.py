@@ -36,7 +36,7 @@ def plots(
     """Each figure with its caption. The warden of the verdict comes before the others."""
     if not summary["cycles_transmitting"]:
         return
-    yield "Over the run. Grey marks cycles with the data beam off.", over_time(history, summary)
+    yield "Over the run. Grey marks cycles with no data.", over_time(history, summary)
     judge = summary["promise"]["warden"]
     shown = [(name, judge) for name in ("willie", *summary["listeners"])]
     shown += [("willie", warden) for warden in summary["wardens"] if warden != judge]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from controller.beamforming.designs import DESIGNS, refusal_of_listeners
+from controller.beamforming.designs import DESIGNS, refusal_of_listeners, refusal_of_warden
 from controller.beamforming.problem.demands import EPSILON_RANGE
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
@@ -54,7 +54,9 @@ class RunSettings(Section):
 
 class DesignSettings(Section):
     method: Annotated[str, _one_of(DESIGNS, plugins=True)] = Field(
-        "optimal", description="`optimal`, `sdr`, `zf`, or `unprotected`, which ignores Willie."
+        "optimal",
+        description="`optimal`, `sdr` or `zf` null Willie; `unprotected` ignores him; "
+        "`embedded` hides the data in the radar's symbols.",
     )
     objective: Literal["rate", "mi"] = Field("rate", description="What to make greatest.")
     min_mi_bits: float = Field(2.0, ge=0, le=100, description="The floor under `rate`.")
@@ -162,6 +164,20 @@ class Settings(Section):
     record: RecordSettings = RecordSettings()
     listeners: dict[str, ListenerSettings] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_out_a_willie_with_no_radio(cls, values: Any) -> Any:
+        """With embedded data: where his table is missing, or has no URI though the array's has."""
+        try:
+            radio, willie = values["radio"], values["radio"].get("willie")
+            if values["design"]["method"] != "embedded" or radio["backend"] != "iio":
+                return values
+            if willie is None or (radio["array"].get("uri") and not willie.get("uri")):
+                return values | {"radio": radio | {"willie": (willie or {}) | {"antennas": 0}}}
+        except (KeyError, TypeError, AttributeError):
+            pass  # the fields' own checks name whatever is amiss
+        return values
+
     @model_validator(mode="after")
     def _respect_ceilings(self) -> Self:
         for table, section, key in (
@@ -202,7 +218,20 @@ class Settings(Section):
         several = self.listening_antennas > 1 and self.design.method in DESIGNS
         if several and (refusal := refusal_of_listeners(self.design.method)):
             raise ValueError(f"design.{refusal}")
+        if not (self.radio.willie.antennas or self.embeds):
+            raise ValueError(
+                "radio.willie.antennas = 0 leaves Willie out, which only design.method = "
+                '"embedded" allows: every other design needs his channel'
+            )
+        warden = self.covertness.warden
+        if self.embeds and warden in WARDENS and (why := refusal_of_warden("embedded", warden)):
+            raise ValueError(f"design.{why}")
         return self
+
+    @property
+    def embeds(self) -> bool:
+        """Whether the data rides in the radar's own symbols."""
+        return self.design.method in DESIGNS and DESIGNS[self.design.method].embeds
 
     def layout(self, antennas: int) -> Layout:
         return layout_for(antennas, self.covertness.samples, self.waveform.payload_symbols)
@@ -215,18 +244,24 @@ class Settings(Section):
     @property
     def boards(self) -> dict[str, BoardSettings]:
         """Every receiver, by the name of its captures."""
-        return {name: getattr(self.radio, name) for name in RECEIVERS} | self.listeners
+        return self.radio.boards | self.listeners
 
     @property
     def listener_antennas(self) -> dict[str, int]:
         """Willie's, and then those of each listener beside him."""
         others = {name: listener.antennas for name, listener in self.listeners.items()}
-        return {"willie": self.radio.willie.antennas} | others
+        willie = self.radio.willie.antennas
+        return ({"willie": willie} if willie else {}) | others
 
     @property
     def protected(self) -> list[str]:
         """The listeners from whom the data must be hidden, Willie first."""
-        return ["willie", *(name for name, listener in self.listeners.items() if listener.protect)]
+        return [n for n in self.listener_antennas if n == "willie" or self.listeners[n].protect]
+
+    @property
+    def dispensable(self) -> set[str]:
+        """The listeners without whom the data goes on."""
+        return self.listener_antennas.keys() - ([] if self.embeds else self.protected)
 
     def averaged(self, repeats: int | None) -> int:
         """How many repeats Willie averages of a frame that was on the air this often."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.waveform import qam
+from controller.waveform import embedding, qam
 from controller.waveform.layout import USED, Layout, per_subcarrier
-from controller.waveform.symbols import Source, Stream
+from controller.waveform.symbols import Source, Stream, gaussian_of
 
 
 class Content(NamedTuple):
@@ -15,7 +15,8 @@ class Content(NamedTuple):
     labels: np.ndarray  # (slots,): True for H1
     s_radar: np.ndarray  # (payload symbols, subcarriers)
     s_comm: np.ndarray
-    uncoded: tuple[np.ndarray, np.ndarray] | None = None  # QAM's levels, and each rail's bits
+    words: np.ndarray  # (payload symbols, rails): those of s_radar, before any data is embedded
+    uncoded: tuple[np.ndarray, np.ndarray] | None = None  # the levels sent, and each rail's bits
 
 
 def radar_content(
@@ -27,14 +28,19 @@ def radar_content(
         labels = np.argsort(np.argsort(lots, kind="stable")) < layout.slots // 2
     else:
         labels = source_of("slots").words(layout.slots) & 1 == 1
-    s_radar = source_of("radar").gaussian(layout.payload_symbols, USED)
-    return Content(pilots, labels, s_radar, np.zeros(s_radar.shape, np.complex64))
+    s_radar = gaussian_of(words := source_of("radar").words(layout.payload_symbols, 2 * USED))
+    return Content(pilots, labels, s_radar, np.zeros(s_radar.shape, np.complex64), words)
 
 
 def random_content(
-    layout: Layout, orders: tuple[int, ...] | None, seed: int, number: int, secret: bytes = b""
+    layout: Layout,
+    orders: tuple[int, ...] | None,
+    seed: int,
+    number: int,
+    secret: bytes = b"",
+    embedded: bool = False,
 ) -> Content:
-    """A plain run's, with known random data: QAM of these orders, or Gaussian.
+    """A plain run's, with known random data: of these orders, or else Gaussian.
 
     The pilots are open, and come from the seed. With a `secret`, they say nothing of the rest.
     """
@@ -45,6 +51,15 @@ def random_content(
     content = radar_content(layout, pilots, lambda purpose: source, exactly_half=False)
     if orders is None:
         return content._replace(s_comm=source.gaussian(*content.s_comm.shape))
-    rail_bits = per_subcarrier(np.log2(orders).astype(np.uint16) // 2).repeat(2)
+    rail_bits = rail_bits_of(orders)
     levels = source.words(layout.payload_symbols, 2 * USED) & (1 << rail_bits) - 1
+    if embedded:
+        loaded = embedding.with_levels(content.words, levels, rail_bits)
+        s_radar = np.where(layout.elements_of(content.labels), loaded, content.s_radar)
+        return content._replace(s_radar=s_radar, uncoded=(levels, rail_bits))
     return content._replace(s_comm=qam.from_levels(levels, rail_bits), uncoded=(levels, rail_bits))
+
+
+def rail_bits_of(orders: tuple[int, ...]) -> np.ndarray:
+    """(rails,), from the order of each subband or zone."""
+    return per_subcarrier(np.log2(orders).astype(np.uint16) // 2).repeat(2)

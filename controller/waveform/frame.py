@@ -67,7 +67,7 @@ class Frame:
     s_comm: np.ndarray  # zero outside H1 slots
     labels: np.ndarray  # (slots,): True for H1
     in_h1: np.ndarray
-    uncoded: tuple[np.ndarray, np.ndarray] | None  # as in `Content`
+    content: Content
     probes: "Probes | None"
     clipped: bool  # whether a sample reached full scale, and was cut to it
 
@@ -145,7 +145,7 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     if clipped := peak_of(samples) >= PEAK:
         rails = samples.view(np.float32)
         np.clip(rails, -PEAK, PEAK, out=rails)
-    payload = w_radar, w_comm, s_radar, s_comm, content.labels, in_h1, content.uncoded
+    payload = w_radar, w_comm, s_radar, s_comm, content.labels, in_h1, content
     return Frame(layout, weights, samples, pilots, *payload, probes, clipped)
 
 

@@ -67,7 +67,7 @@ def _middles(rail_bits: np.ndarray) -> np.ndarray:
 
 
 def _half_steps(rail_bits: np.ndarray) -> np.ndarray:
-    return np.sqrt(1.5 / (ORDERS - 1)).astype(np.float32)[rail_bits - 1]
+    return np.sqrt(1.5 / (4.0 ** np.arange(1, 9) - 1)).astype(np.float32)[rail_bits - 1]
 
 
 @cache

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from controller.waveform.layout import PREAMBLE_SYMBOLS, USED
 
+WORD_BITS = 16
 _QPSK = (np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2**0.5).astype(np.complex64)
 
 
@@ -30,7 +31,7 @@ class Source:
         return _QPSK.take(self.words(*shape) & 3)
 
     def gaussian(self, *shape: int) -> np.ndarray:
-        return _normal_quantiles().take(self.words(*shape, 2)).view(np.complex64)[..., 0]
+        return gaussian_of(self.words(*shape[:-1], 2 * shape[-1]))
 
 
 class Stream(Source):
@@ -52,8 +53,13 @@ class Stream(Source):
         )
 
 
+def gaussian_of(words: np.ndarray) -> np.ndarray:
+    """Elements of unit mean power, from the words of their rails, I and Q in turn."""
+    return normal_quantiles().take(words).view(np.complex64)
+
+
 @cache
-def _normal_quantiles() -> np.ndarray:
+def normal_quantiles() -> np.ndarray:
     return (ndtri((np.arange(65536) + 0.5) / 65536) / 2**0.5).astype(np.float32)
 
 

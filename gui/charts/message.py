@@ -22,7 +22,12 @@ class MessageXiChart(TimeChart):
     def draw(self, state: State, view: View) -> None:
         cycles = self.follow_cycles(state)
         xi, low, high, ledger = self._columns.of(
-            state, lambda c: (m.xi, m.xi_low, m.xi_high, m.xi_ledger) if (m := c.message) else None
+            state,
+            lambda c: (
+                (m.xi, m.xi_low, m.xi_high, m.xi_ledger)
+                if (m := c.message) and m.xi is not None
+                else None
+            ),
         )
         limits = self.limits(state)
         self.band.set(cycles, low, high)
@@ -51,4 +56,6 @@ class ProgressChart(TimeChart):
 def _shares(cycle: Cycle) -> tuple[float, float] | None:
     if not (message := cycle.message):
         return None
-    return message.bytes_delivered / max(message.bytes, 1), message.budget_spent
+    return message.bytes_delivered / max(
+        message.bytes, 1
+    ), np.nan if message.by_construction else message.budget_spent

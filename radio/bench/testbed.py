@@ -4,7 +4,7 @@ import gc
 import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
@@ -37,7 +37,13 @@ def boards_of(settings: RadioSettings, listeners: Listeners = NOBODY) -> list[Bo
 
 
 class IioTestbed:
-    def __init__(self, settings: RadioSettings, listeners: Listeners = NOBODY) -> None:
+    def __init__(
+        self,
+        settings: RadioSettings,
+        listeners: Listeners = NOBODY,
+        dispensable: Set[str] = frozenset(),
+    ) -> None:
+        """Nothing waits for a board that has only witnesses on it, or `dispensable` listeners."""
         check_settings(settings, listeners)
         load("adi")
         if settings.array.model == "fmcomms5" and not can_sync_chips():
@@ -45,7 +51,9 @@ class IioTestbed:
         self._settings = settings
         self.boards = boards_of(settings, listeners)
         self._array = self.boards[0]
-        witnesses = {name for name, listener in listeners.items() if not listener.protect}
+        witnesses = {
+            name for name, listener in listeners.items() if not listener.protect
+        } | dispensable
         self._needed = [board for board in self.boards if not witnesses.issuperset(board.names)]
         self._witnesses: list[WitnessBoard] = []
         self._readers = ThreadPoolExecutor(len(self._needed))
@@ -192,6 +200,7 @@ class IioTestbed:
             for name, channels in board.channels.items()
             if len(channels) > 1 or name not in RECEIVERS
         }
+        listeners |= {} if "willie" in radios else {"willie": 0}
         chips = 2 if self._settings.array.model == "fmcomms5" else 1
         return Bench(len(self._array.channels["array"]), False, True, radios, listeners, chips)
 

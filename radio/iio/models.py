@@ -8,7 +8,6 @@ from typing import Any
 from radio.addresses import checked_uri, key_of
 from radio.errors import RadioSetupError
 from radio.iio.chips import MUTED_GAIN_DB
-from radio.protocol import RECEIVERS
 from radio.settings import ListenerBoard, RadioSettings
 
 TX_GAIN_STEP_DB = 0.25
@@ -37,7 +36,7 @@ def rx_gain_range_db(carrier_hz: float) -> tuple[int, int]:
 
 def tables_of(settings: RadioSettings, listeners: Listeners = NOBODY) -> dict[str, Any]:
     """Every receiver's table, the array's first."""
-    return {name: getattr(settings, name) for name in RECEIVERS} | dict(listeners)
+    return settings.boards | dict(listeners)
 
 
 def uri_of(settings: RadioSettings, name: str, listeners: Listeners = NOBODY) -> str:

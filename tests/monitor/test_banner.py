@@ -12,7 +12,7 @@ from gui.playback import Playback
 from gui.state import State
 from gui.verdict import verdict_of
 from tests.monitor.shown import message, status_of
-from tests.runs import lines_of
+from tests.runs import lines_of, record, settings_with
 
 
 @pytest.fixture
@@ -157,3 +157,11 @@ def test_a_run_that_dies_before_its_first_status_goes_stale(watch, finished):
     assert verdict_of(state).title == "WAITING"
     state.cycle_at_s -= 3
     assert verdict_of(state).title == "STALE"
+
+
+def test_embedded_data_is_said_to_be_covert_by_construction(watch, tmp_path):
+    settings = settings_with(run__cycles=4, design__method="embedded", radio__willie__antennas=0)
+    step, cycles = watch(record(tmp_path, settings), 3)
+    banner = step(cycles[3])
+    assert (banner.kind, banner.title) == ("covert", "COVERT BY CONSTRUCTION")
+    assert "not a measured ξ" in banner.detail and "trials" not in banner.detail

@@ -33,6 +33,8 @@ def certify(problem: Scaled | Stack, beams: np.ndarray) -> Proof:
     """Judges beams (2, N), or (B, 2, N) for a stack, at unit power, in the order radar, comm."""
     echo_radar, echo_comm = (abs(np.matvec(beams, problem.target.conj())) ** 2).T
     bob_radar, bob_comm = (abs(np.matvec(beams, problem.bob.conj())) ** 2).T
+    if problem.embedded:
+        bob_radar, bob_comm = bob_comm, bob_radar
     mi_bits = np.log2(1 + echo_radar / (echo_comm + 1)) / 2
     rate_bits = np.log2(1 + bob_comm / (bob_radar + 1))
     floor_bits = math.log2(1 + problem.floor_sinr)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.beamforming.designs import DESIGNS
 from controller.beamforming.problem.fields import choice, number
 from controller.detection.theory import CRITERIA, allowed_excess
 from controller.detection.wardens import WARDENS
@@ -81,4 +82,5 @@ class Demands:
             "cover": WARDENS[self.covertness.warden].cover,
             "objective": self.objective,
             "floor_sinr": 2**log2_sinr - 1,
+            "embedded": DESIGNS[self.method].embeds,
         }

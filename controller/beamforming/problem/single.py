@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.beamforming.designs import DESIGNS, refusal_of_listeners
+from controller.beamforming.designs import DESIGNS, refusal_of_listeners, refusal_of_warden
 from controller.beamforming.problem.demands import MAX_SNR_DB, Covertness, Demands
 from controller.beamforming.problem.fields import build, choice, complex_array, number, positive
 from controller.beamforming.problem.listeners import (
@@ -32,10 +32,11 @@ class Problem(Demands):
     Each channel has one entry per antenna. The power and the noises are linear, in any one unit.
     A Willie with several antennas has a row of `h_willie` for each, and may have a noise for each.
     `covertness`, `csi_error` and each of the `listeners` beside him may be given as mappings.
+    The method `embedded` needs nothing of Willie.
     """
 
-    h_willie: np.ndarray
-    noise_willie: float
+    h_willie: np.ndarray = None  # type: ignore[assignment]
+    noise_willie: float = None  # type: ignore[assignment]
     csi_error: CsiError | None = None
     name: str | None = None
     listeners: Sequence[Listener] = ()
@@ -50,6 +51,12 @@ class Problem(Demands):
         store = partial(object.__setattr__, self)
         for key in ("h_target", "h_bob"):
             store(key, complex_array(getattr(self, key), key, 1))
+        embeds = DESIGNS[choice(self.method, "method", DESIGNS)].embeds
+        for key, absent in (("h_willie", 0 * self.h_bob), ("noise_willie", 1.0)):
+            if getattr(self, key) is None and not embeds:
+                raise InputError(f"{key} is missing")
+            if getattr(self, key) is None:
+                store(key, absent)
         store("h_willie", channel_rows(self.h_willie, "h_willie", len(self.h_target)))
         for key in ("power", "noise_radar", "noise_bob"):
             store(key, positive(getattr(self, key), key))
@@ -62,7 +69,8 @@ class Problem(Demands):
         store("covertness", build(Covertness, self.covertness, "covertness"))
         if self.csi_error is not None:
             store("csi_error", build(CsiError, self.csi_error, "csi_error"))
-        choice(self.method, "method", DESIGNS)
+        if refusal := refusal_of_warden(self.method, self.covertness.warden):
+            raise InputError(refusal)
         choice(self.objective, "objective", ("rate", "mi"))
         if not isinstance(self.name, str | None):
             raise InputError(f"name must be text, not {brief(self.name)}")

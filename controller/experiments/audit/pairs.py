@@ -4,6 +4,7 @@ import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from controller.detectors.battery import Eavesdropper
 from controller.detectors.public import Public
-from controller.loop.cycles import probes_in_a_keyed_run
+from controller.loop.cycles import may_carry_a_message
 from controller.loop.session import Backend
 from controller.messages.framing import File
 from controller.messages.modem.nonces import public_pilots
@@ -60,7 +61,10 @@ class Tap:
                 {0, self._settings.run.seed},
             )
             public = Public(
-                layout, public_pilots(layout), tuple(seeds), lambda n: not probes_in_a_keyed_run(n)
+                layout,
+                public_pilots(layout),
+                tuple(seeds),
+                partial(may_carry_a_message, settings=self._settings),
             )
             self.listeners = {
                 name: Eavesdropper(public) for name in self._settings.listener_antennas
@@ -99,9 +103,7 @@ def run_pair(task: PairTask) -> dict[str, Any]:
     pair: dict[str, Any] = {"pair": task.number}
     with threadpool_limits(1):
         for kind in rng.permutation(kinds).tolist():
-            own = (
-                changed(settings, {"design.method": "unprotected"}) if kind == CONTROL else settings
-            )
+            own = _leaking(settings) if kind == CONTROL else settings
             pair[kind], message = _run(own, task.size * (kind != IDLE), task.make_backend, rng)
             if kind == SENDING:
                 pair["message"] = {k: message.get(k) for k in ("delivered", "elements", "verdict")}
@@ -119,6 +121,14 @@ def frames_for(settings: Settings, size: int, make_backend: MakeBackend) -> int:
     if not any(carried):
         delivery.check_delivered()
     return len(carried) + round(_SPARE_SHARE * sum(carried)) + _SPARE_FRAMES
+
+
+def _leaking(settings: Settings) -> Settings:
+    """The control: a data beam that ignores the listeners."""
+    # Copied and not checked, since a user may leave Willie out only with embedded data.
+    unprotected = {"method": "unprotected", "max_power_dbfs": settings.design.power_dbfs}
+    design = settings.design.model_copy(update=unprotected)
+    return settings.model_copy(update={"design": design})
 
 
 def _fresh(settings: Settings, rng: np.random.Generator) -> Callable[[int], bytes]:

@@ -41,6 +41,8 @@ class Audit:
         for name, value, (least, most) in (("bytes", size, BYTES), ("pairs", pairs, PAIRS)):
             if type(value) is not int or not least <= value <= most:
                 raise InputError(f"{name} must be from {least} to {most:,}, not {brief(value)}")
+        if not settings.listener_antennas:
+            raise InputError("an audit needs a listener; give [radio.willie] a radio, or add one")
         self.in_parallel = runs_in_parallel(settings.radio.backend)
         # No commands, which would change a run midway. A bench can still be watched.
         quiet = {"telemetry.control": "", "record.iq": False, "run.cycles": 0}

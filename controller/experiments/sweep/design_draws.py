@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import j0
@@ -48,19 +48,25 @@ def design_draw(settings: Settings, seed: int, draw: int) -> Row:
     sim, covertness = settings.sim, settings.covertness
     h_bob, channels = draw_channels(settings, seed, draw)
     error = CsiError(_design_v(settings)) if settings.uses_error_set else None
+    to_willie: dict[str, Any] = {}
+    if "willie" in channels:
+        to_willie = {
+            "h_willie": channels["willie"].estimate,
+            "noise_willie": channels["willie"].noise,
+        }
     problem = Problem(
         **demands(settings),
         h_target=plane_wave(len(h_bob), 0.5, math.sin(math.radians(sim.target_angle_deg))),
         h_bob=h_bob,
-        h_willie=channels["willie"].estimate,
         power=10 ** ((settings.design.power_dbfs - settings.snr_power_dbfs) / 10),
         noise_radar=10 ** (-sim.echo_snr_db / 10),
         noise_bob=10 ** (-sim.bob_snr_db / 10),
-        noise_willie=channels["willie"].noise,
+        **to_willie,
         csi_error=error,
         listeners=[
             Listener(channels[name].estimate, channels[name].noise, error, name)
-            for name in settings.protected[1:]
+            for name in settings.protected
+            if name != "willie"
         ],
     )
     result = solve(problem)
@@ -68,6 +74,8 @@ def design_draw(settings: Settings, seed: int, draw: int) -> Row:
         return {"status": result.status, "reason": result.reason}
     cover, samples = WARDENS[covertness.warden].cover, covertness.samples
     excesses = {n: _excess(c, result.w_radar, result.w_comm, cover) for n, c in channels.items()}
+    if "willie" not in excesses:
+        return {"status": result.status, "rate_bits": result.rate_bits, "mi_bits": result.mi_bits}
     willie, worst = excesses["willie"], max(excesses[name] for name in settings.protected)
     p_fa, p_md = theory.error_probabilities(willie, samples)
     kappa = result.certificate.allowed_excess
@@ -109,7 +117,8 @@ def draw_channels(
     channel_rng, error_rng = np.random.default_rng([seed, draw]).spawn(2)
     if sim.trace:
         snapshots = snapshots_for(settings)
-        h_bob, h_willie, *measured = snapshots[draw % len(snapshots)]
+        h_bob, *measured = snapshots[draw % len(snapshots)]
+        h_willie = measured.pop(0) if settings.radio.willie.antennas else h_bob
     else:
         # Antenna by antenna, so that a larger array extends a smaller one's channels.
         h_bob, h_willie = channel_rng.standard_normal((sim.antennas, 4)).view(complex).T / 2**0.5

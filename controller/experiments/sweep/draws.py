@@ -11,6 +11,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from controller.experiments.sweep.design_draws import design_draw
+from controller.experiments.sweep.message_draws import message_draw
 from controller.experiments.sweep.metrics import Row, listener_columns
 from controller.loop.session import Backend, Session
 from controller.loop.steering import Steering
@@ -31,6 +32,7 @@ class Task:
     keep_in: Path | None  # where the loop's runs are kept, if they are
     plugins: PackedPlugins | None = None  # for a worker in another process
     publish: bool = True
+    size: int = 0  # of a message, in bytes
 
 
 def run_task(task: Task) -> list[Row]:
@@ -43,6 +45,10 @@ def run_task(task: Task) -> list[Row]:
                     task.plugins.unpack()
                 if task.level == "loop":
                     rows.append(_loop_draw(task, draw))
+                elif task.level == "message":
+                    rows.append(
+                        message_draw(task.settings, task.size, task.seed + draw, task.make_backend)
+                    )
                 else:
                     rows.append(design_draw(task.settings, task.seed, draw))
             except Exception as error:  # whatever went wrong here, the other points go on
@@ -70,7 +76,7 @@ def _loop_draw(task: Task, draw: int) -> Row:
         with Session(task.make_backend(settings), Steering(settings), folder) as session:
             for cycle in session:
                 if cycle.truth and cycle.data_elements is not None:
-                    truly_exposed += cycle.truth[f"{key}_xi"] < limit
+                    truly_exposed += cycle.truth.get(f"{key}_xi", 1) < limit
     summary = session.summary.to_dict(session.ended)
     if not (sent := summary["cycles_transmitting"]):
         cause, held = max(summary["held"].items(), key=lambda item: item[1]["cycles"])
@@ -81,7 +87,7 @@ def _loop_draw(task: Task, draw: int) -> Row:
 
     def seen(figures: dict[str, Any], truth: dict[str, Any] | None) -> Row:
         return {name: figures[name] for name in ("xi", "xi_meter", "cycles_exposed")} | {
-            "xi_true": truth and truth[f"{key}_xi"],
+            "xi_true": truth and truth.get(f"{key}_xi"),
             "exposed": truth and truth["cycles_exposed"] / sent,
         }
 
@@ -114,4 +120,4 @@ def _loop_draw(task: Task, draw: int) -> Row:
 
 def _least(values: list[Any]) -> float | None:
     """The worst is unknown while any one is."""
-    return None if None in values else min(values)
+    return None if None in values else min(values, default=None)

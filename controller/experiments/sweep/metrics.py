@@ -17,10 +17,15 @@ METRICS = {
         *("xi", "xi_predicted", "xi_true", "transmitting", "exposed", "coverage"),
         *("xi_meter", "cycles_exposed"),
     ),
+    "message": (
+        *("delivered", "bits_per_element", "hidden_bits_per_element"),
+        *("cycles", "xi_meter", "xi_true"),
+    ),
 }
 _OF_EACH_LISTENER = {
     "design": ("xi", "exposed"),
     "loop": ("xi", "xi_meter", "xi_true", "exposed", "cycles_exposed"),
+    "message": (),
 }
 PROTECTED = "protected"  # the worst of those from whom the data is hidden
 

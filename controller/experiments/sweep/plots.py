@@ -24,6 +24,8 @@ _LABELS = {
     "mi_bits": "radar MI (bits)",
     "xi": "Willie's error ξ",
     "covert_bits": "covert bits",
+    "bits_per_element": "delivered bits an element",
+    "hidden_bits_per_element": "delivered and not seen, bits an element",
     "exposed": "share exposed",
     "kl01": "D(p0‖p1) (nats)",
     "kl10": "D(p1‖p0) (nats)",
@@ -57,7 +59,10 @@ def sweep_figure(table: Table) -> Figure:
     # Willie's ξ alone would say nothing of a listener who sees more.
     xi = [metric for metric in xi if metric.startswith("listeners.")] or xi
     xi = xi if len(table.sweep.axes) == 1 or len(xi) == 1 else [f"{PROTECTED}.xi"]
-    plots = spec.plot or [Plot(y=y) for y in (["rate_bits"], ["mi_bits"], xi[:8])]
+    usual = (
+        [["bits_per_element"]] if spec.level == "message" else [["rate_bits"], ["mi_bits"], xi[:8]]
+    )
+    plots = spec.plot or [Plot(y=y) for y in usual]
     figure, axes = panels(len(plots), columns=2 if len(plots) in (2, 4) else 3)
     for plot, panel in zip(plots, axes, strict=True):
         _draw(panel, plot, table)

@@ -57,7 +57,15 @@ class SweepRun:
             keep = sweep.uses_radios or settings.record.iq
             keep_in = self._folder.absolute() / "runs" / f"point{point}" if keep else None
             return Task(
-                spec.level, settings, spec.seed, draws, make_backend, keep_in, plugins, publish
+                spec.level,
+                settings,
+                spec.seed,
+                draws,
+                make_backend,
+                keep_in,
+                plugins,
+                publish,
+                sweep.points[point].size,
             )
 
         tasks = ((key, task(key[0], draws)) for key, draws in self._left())
@@ -81,12 +89,12 @@ class SweepRun:
         if workers.executor is None:
             return None
         wardens = [one for one in PLUGINS.values() if one.kind == WARDEN]
-        return pack(self._sweep.plugins_named + wardens * (self._sweep.spec.level == "loop"))
+        return pack(self._sweep.plugins_named + wardens * (self._sweep.spec.level != "design"))
 
     def _batches(self) -> Iterator[tuple[Key, range]]:
         spec = self._sweep.spec
         for index, point in enumerate(self._sweep.points):
-            slow = spec.level == "loop" or DESIGNS[point.settings.design.method].slow
+            slow = spec.level != "design" or DESIGNS[point.settings.design.method].slow
             size = 1 if slow else _BATCH_DRAWS
             for first in range(0, spec.draws, size):
                 yield (index, first), range(first, min(first + size, spec.draws))

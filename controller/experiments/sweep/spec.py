@@ -18,6 +18,7 @@ from controller.experiments.sweep.design_draws import affects_the_design
 from controller.experiments.sweep.metrics import metrics_of
 from controller.files.text import read_toml
 from controller.files.versions import check_version
+from controller.messages.framing import MAX_FILE_BYTES
 from controller.plugins.identity import digest_of
 from controller.plugins.registry import BACKEND, DESIGN, PLUGINS, WARDEN, Plugin, runs_in_parallel
 from controller.settings.loading import anchored, changed, flattened, load_settings, validated
@@ -28,6 +29,7 @@ SWEEP_VERSION = 1
 MAX_POINTS = 10_000
 MAX_DRAWS_IN_ALL = 2_000_000
 _SAMPLES = "covertness.samples"
+_USUAL_BYTES = 10_000
 _COLUMNS = ("draw", "draws", "status", "reason", "verdict", "infeasible", "failed")
 
 
@@ -47,7 +49,7 @@ class Plot(Section):
 class Spec(Section):
     format_version: int = SWEEP_VERSION
     title: str = ""
-    level: Literal["design", "loop"] = "design"
+    level: Literal["design", "loop", "message"] = "design"
     config: str = "sim"
     draws: int = Field(100, ge=1)
     seed: int = Field(0, ge=0, lt=2**62)
@@ -61,6 +63,7 @@ class Spec(Section):
 class Point:
     labels: dict[str, Any]  # its value on each axis
     settings: Settings
+    size: int = 0  # of a message, in bytes
 
 
 @dataclass(frozen=True)
@@ -76,14 +79,14 @@ class Sweep:
     @cached_property
     def uses_radios(self) -> bool:
         backends = {point.settings.radio.backend for point in self.points}
-        return self.spec.level == "loop" and not all(map(runs_in_parallel, backends))
+        return self.spec.level != "design" and not all(map(runs_in_parallel, backends))
 
     @cached_property
     def plugins_named(self) -> list[Plugin]:
         named = set()
         for settings in (point.settings for point in self.points):
             named |= {(DESIGN, settings.design.method), (WARDEN, settings.covertness.warden)}
-            named |= {(BACKEND, settings.radio.backend)} if self.spec.level == "loop" else set()
+            named |= {(BACKEND, settings.radio.backend)} if self.spec.level != "design" else set()
         return [PLUGINS[key] for key in sorted(named & PLUGINS.keys())]
 
     def fingerprint(self, spec: Spec | None = None, without_flaws: Set[str] = frozenset()) -> str:
@@ -121,6 +124,7 @@ def sweep_from(values: dict[str, Any], folder: Path, draws: int | None = None) -
     _check_size(grid, spec.draws)
     beside = folder / spec.config
     fixed_samples = _take_samples(fixed, spec.level)
+    fixed_size = _take_size(fixed, spec.level) or _USUAL_BYTES
     base = load_settings(beside if beside.is_file() else spec.config, fixed)
     # Or the simulator's noise would follow the power, and a sweep of the power would show nothing.
     base = changed(base, {"sim.snr_power_dbfs": base.snr_power_dbfs})
@@ -130,13 +134,14 @@ def sweep_from(values: dict[str, Any], folder: Path, draws: int | None = None) -
     for combination in product(*steps.values()):
         changes = {key: value for _, step in combination for key, value in step.items()}
         samples = _take_samples(changes, spec.level) or fixed_samples
+        size = _take_size(changes, spec.level) or fixed_size
         settings = changed(base, anchored(changes, folder))
         if samples:
             covertness = settings.covertness.model_copy(update={"samples": samples})
             settings = settings.model_copy(update={"covertness": covertness})
         _check_point(changes, settings, spec.level)
         points.append(
-            Point(dict(zip(grid, (label for label, _ in combination), strict=True)), settings)
+            Point(dict(zip(grid, (label for label, _ in combination), strict=True)), settings, size)
         )
     sweep = Sweep(spec, {axis: [label for label, _ in steps[axis]] for axis in grid}, points)
     for plot in spec.plot:
@@ -156,6 +161,17 @@ def _take_samples(changes: dict[str, Any], level: str) -> int | None:
             f"{_SAMPLES} = {brief(samples)} should be a whole number from 1 to {MAX_SAMPLES:,}"
         )
     return int(samples)
+
+
+def _take_size(changes: dict[str, Any], level: str) -> int | None:
+    """At the level of a message, `bytes` stands among the settings."""
+    if level != "message" or "bytes" not in changes:
+        return None
+    if type(size := changes.pop("bytes")) is not int or not 1 <= size <= MAX_FILE_BYTES:
+        raise InputError(
+            f"bytes = {brief(size)} should be a whole number from 1 to {MAX_FILE_BYTES:,}"
+        )
+    return size
 
 
 def _check_size(grid: dict[str, Any], draws: int) -> None:

@@ -9,7 +9,8 @@ from controller.formatting import duration, size_in_bytes
 from controller.loop.channel_state import ChannelState
 from controller.loop.plan import Plan
 from controller.messages.budget.allowance import Allowance
-from controller.messages.budget.link import fit_to_bob, with_data_beam
+from controller.messages.budget.data_beam import with_data_beam
+from controller.messages.fitting import fit_to_bob
 from controller.messages.link_state import FIRST_MARGIN_DB
 from controller.messages.modem.placement import data_elements
 from controller.records.cycle import TRANSMITTING

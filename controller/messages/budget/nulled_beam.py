@@ -12,9 +12,10 @@ from controller.loop.exchange import FrameOutcome
 from controller.loop.plan import Plan
 from controller.measurement.amplifiers import Compression
 from controller.messages.budget.allowance import Budget
+from controller.messages.budget.data_beam import expected_shift, with_data_beam
 from controller.messages.budget.forecast import Forecast, Forecaster
 from controller.messages.budget.ledger import Ledger
-from controller.messages.budget.link import expected_shift, fit_to_bob, with_data_beam
+from controller.messages.fitting import fit_to_bob
 from controller.messages.link_state import LinkState
 from controller.messages.modem.formats import Format
 from controller.messages.modem.placement import data_elements
@@ -91,6 +92,8 @@ class NulledBeam:
         settings, budget, warden = self._settings, self._budget, self._settings.covertness.warden
         pooled = {key: ledger.pooled() for key, ledger in self._ledgers.items()}
         protected = [vars(pooled[name, warden]) for name in settings.protected]
+        if not protected:  # an audit's control, on a bench with no Willie
+            return {"verdict": "undecided"}
         worst = {key: min(each[key] for each in protected) for key in ("xi", "xi_low", "xi_high")}
         costliest = max(self._budgeted, key=lambda ledger: ledger.spent)
         limit = 1 - settings.covertness.epsilon

@@ -9,7 +9,6 @@ from controller.messages.modem.formats import CONTROLS, Format
 from controller.messages.modem.ldpc import MAX_RATE
 from controller.messages.modem.placement import Field, Placement
 from controller.receiver.payload import Payload
-from controller.waveform import qam
 from controller.waveform.layout import USED
 
 # Chance gives this agreement in about one frame of a thousand, which then fails its checks.
@@ -20,20 +19,22 @@ _HOPELESS = 0.9
 
 def read_payload(payload: Payload, where: Placement) -> list[tuple[bytes | None, bool]]:
     """Each block, or None, and whether bursts spared it. Empty with no header for this key."""
-    clean = payload.clean
-    heard = equaliser.without_radar(
-        payload.elements[0], where.content.s_radar, clean & ~where.in_h1
-    ).ravel()
-    clean = clean.ravel()
+    clean, heard, mapping = payload.clean, payload.elements[0], where.mapping
+    if not mapping.is_embedded:
+        heard = equaliser.without_radar(heard, where.content.s_radar, clean & ~where.in_h1)
+    clean, heard = clean.ravel(), heard.ravel()
 
-    def products(places: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def spared(
+        places: np.ndarray, symbols: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What was heard, what was sent, and where."""
         used = clean[places]
-        return heard[places[used]] * symbols[used].conj(), places[used]
+        return heard[places[used]], symbols[used], places[used]
 
     def decode(field: Field, found: equaliser.Estimate) -> list[bytes | None]:
         gains = found.gains[field.places % USED] + 1e-30
         sinrs = np.abs(gains) ** 2 / (found.noise + 1e-30) * clean[field.places]
-        llrs = qam.soft_bits(heard[field.places] / gains, sinrs, field.rail_bits)
+        llrs = mapping.soft_bits(heard[field.places] / gains, sinrs, field.rail_bits, field.words)
         llrs = np.where(field.scrambling, -llrs, llrs).take(field.bit_places)
         # A soft bit L holds 1 − H(1/(1 + e^L)) bits, which tanh²(L/2) slightly overstates.
         held = (np.tanh(llrs / 2) ** 2).sum(axis=1)
@@ -43,20 +44,20 @@ def read_payload(payload: Payload, where: Placement) -> list[tuple[bytes | None,
 
     elements = np.count_nonzero(where.in_h1)
     guesses = {c: where.known(c) for c, sizes in enumerate(CONTROLS) if sum(sizes) < elements}
-    scores = {c: equaliser.agreement(*products(*known)) for c, known in guesses.items()}
+    scores = {c: equaliser.agreement(*spared(*known)) for c, known in guesses.items()}
     if not scores or scores[control := max(scores, key=scores.__getitem__)] < _AGREES:
         return []
     places, known = guesses[control]
     field = where.header(control)
-    header = decode(field, equaliser.estimate(*products(places, known), None))[0]
-    if not header or not (form := Format.from_header(header, control)):
+    header = decode(field, equaliser.estimate(*spared(places, known), None))[0]
+    if not header or not (form := Format.from_header(header, control, mapping)):
         return []
     if 8 * form.blocks * form.block_bytes > MAX_RATE * 2 * max(form.rail_bits) * elements:
         return []
 
     places, known = np.r_[places, field.places], np.r_[known, symbols_of(field, [header])]
     field = where.data(form)
-    blocks = decode(field, equaliser.estimate(*products(places, known), form.subbands))
+    blocks = decode(field, equaliser.estimate(*spared(places, known), form.subbands))
     stretches = np.array_split(payload.clean_symbols[field.places // USED], form.blocks)
     return [
         (block and block[:-CHECK_BYTES], bool(stretch.all()))

@@ -31,26 +31,28 @@ def without_radar(heard: np.ndarray, s_radar: np.ndarray, free: np.ndarray) -> n
     )
 
 
-def agreement(products: np.ndarray, places: np.ndarray) -> float:
+def agreement(heard: np.ndarray, guessed: np.ndarray, places: np.ndarray) -> float:
     """By how many deviations heard·conj(guessed symbols) adds up better than chance would."""
-    zones = 8
+    zones, products = 8, heard * guessed.conj()
     sums = _sums(products, places).reshape(zones, -1).sum(axis=1)
     powers = _sums(np.abs(products) ** 2, places).real.reshape(zones, -1).sum(axis=1)
     return float((np.abs(sums) ** 2 / (powers + 1e-30) - 1).sum()) / zones**0.5
 
 
-def estimate(products: np.ndarray, places: np.ndarray, subbands: int | None) -> Estimate:
+def estimate(
+    heard: np.ndarray, known: np.ndarray, places: np.ndarray, subbands: int | None
+) -> Estimate:
     """One curve over the band, or a short one in each subband: whichever should predict best."""
-    counts = np.bincount(places % USED, minlength=USED).astype(float)
-    sums = _sums(products, places)
-    curve = smooth((sums / np.maximum(counts, 1))[None, None], MAX_DEGREE, counts[None])
+    counts = np.bincount(places % USED, np.abs(known) ** 2, USED)
+    sums = _sums(heard * known.conj(), places)
+    curve = smooth((sums / np.maximum(counts, 1e-9))[None, None], MAX_DEGREE, counts[None])
     fits = [(curve.values[0, 0], curve.terms)]
     if subbands and subbands > 1:
         sizes = [terms for terms in (1, 2, 3) if 4 * terms * subbands <= min(len(places), 2 * USED)]
         fits += [(_in_subbands(sums, counts, subbands, t), t * subbands) for t in sizes]
 
     def scored(gains: np.ndarray, unknowns: int) -> Estimate:
-        misfit = float(np.mean(np.abs(products - gains[places % USED]) ** 2))
+        misfit = float(np.mean(np.abs(heard - gains[places % USED] * known) ** 2))
         return Estimate(gains, misfit * (len(places) + unknowns) / max(len(places) - unknowns, 1))
 
     return min((scored(*fit) for fit in fits), key=lambda each: each.noise)

@@ -9,13 +9,12 @@ import numpy as np
 from controller.messages.framing import PIECE_HEAD
 from controller.messages.keys import CHECK_BYTES
 from controller.messages.modem.ldpc import MAX_RATE
-from controller.waveform import qam
+from controller.messages.modem.mappings import QAM, Mapping
 from controller.waveform.layout import SUBBAND_COUNTS, USED
 
 ZONES = 24  # of 8 subcarriers, each with its own QAM order
 MAX_BLOCK_BYTES, _MIN_BLOCK_BYTES = 528, 24
 _HEADER = struct.Struct(">BHH")
-_ORDERS_BYTES = 7  # 5²⁴ < 2⁵⁶
 # The code works best at rates up to this. A zone that could do more takes the next order.
 _BEST_RATE = 0.82
 
@@ -31,9 +30,8 @@ class Control(NamedTuple):
         """A link that needs a long header takes QPSK throughout, which halves that header."""
         return self.header <= 256
 
-    @property
-    def header_bits(self) -> int:
-        return 8 * (_HEADER.size + _ORDERS_BYTES * self.has_orders + CHECK_BYTES)
+    def header_bits(self, mapping: Mapping) -> int:
+        return 8 * (_HEADER.size + mapping.orders_bytes * self.has_orders + CHECK_BYTES)
 
 
 _SIZES = (
@@ -56,6 +54,7 @@ class Format:
     rail_bits: tuple[int, ...]  # in each zone
     blocks: int
     block_bytes: int
+    mapping: Mapping = QAM
 
     @property
     def payload_bytes(self) -> int:
@@ -63,44 +62,52 @@ class Format:
         return self.blocks * (self.block_bytes - CHECK_BYTES - PIECE_HEAD.size)
 
     def to_header(self) -> bytes:
-        orders = sum((bits - 1) * qam.PLANES**zone for zone, bits in enumerate(self.rail_bits))
-        packed = orders.to_bytes(_ORDERS_BYTES * CONTROLS[self.control].has_orders)
+        planes = self.mapping.planes
+        orders = sum((bits - 1) * planes**zone for zone, bits in enumerate(self.rail_bits))
+        packed = orders.to_bytes(self.mapping.orders_bytes * CONTROLS[self.control].has_orders)
         return _HEADER.pack(self.subbands, self.blocks, self.block_bytes) + packed
 
     @classmethod
-    def from_header(cls, header: bytes, control: int) -> "Format | None":
+    def from_header(cls, header: bytes, control: int, mapping: Mapping) -> "Format | None":
         subbands, blocks, size = _HEADER.unpack_from(header)
         if not (
             subbands in SUBBAND_COUNTS and blocks and _MIN_BLOCK_BYTES <= size <= MAX_BLOCK_BYTES
         ):
             return None
         orders = int.from_bytes(header[_HEADER.size : -CHECK_BYTES])
-        rail_bits = tuple(orders // qam.PLANES**zone % qam.PLANES + 1 for zone in range(ZONES))
-        return cls(control, subbands, rail_bits, blocks, size)
+        rail_bits = tuple(
+            orders // mapping.planes**zone % mapping.planes + 1 for zone in range(ZONES)
+        )
+        return cls(control, subbands, rail_bits, blocks, size, mapping)
 
 
 def choose_format(
-    sinrs: np.ndarray, elements: int, subbands: int, curve_terms: int, hit_share: float = 0.0
+    sinrs: np.ndarray,
+    elements: int,
+    subbands: int,
+    curve_terms: int,
+    hit_share: float = 0.0,
+    mapping: Mapping = QAM,
 ) -> Format | None:
     """The most that Bob should decode at these SINRs (subcarriers,). None if that is nothing.
 
     He must learn the data beam's gain from its known symbols: a curve, or a value a subband.
     """
     unknowns = max(subbands, curve_terms)
-    if (control := _choose_control(sinrs, unknowns, elements, hit_share)) is None:
+    if (control := _choose_control(sinrs, unknowns, elements, hit_share, mapping)) is None:
         return None
     known = sum(CONTROLS[control])
     sinrs = sinrs / (1 + (unknowns + 1) / known)
     block_bytes = float(MAX_BLOCK_BYTES)
     for _ in range(2):  # a shorter block needs a wider gap
         carried = (
-            qam.capacities(sinrs / _gap(8 * block_bytes, sinrs))
+            mapping.capacities(sinrs / _gap(8 * block_bytes, sinrs))
             .reshape(-1, ZONES, USED // ZONES)
             .mean(axis=2)
         )
-        most = 2.0 * np.arange(1, qam.PLANES + 1)[:, None]
+        most = 2.0 * np.arange(1, mapping.planes + 1)[:, None]
         orders = np.minimum(
-            (carried > _BEST_RATE * most).cumprod(axis=0).sum(axis=0), qam.PLANES - 1
+            (carried > _BEST_RATE * most).cumprod(axis=0).sum(axis=0), mapping.planes - 1
         )
         orders *= CONTROLS[control].has_orders
         per_element = min(carried[orders, np.arange(ZONES)].mean(), MAX_RATE * most[orders].mean())
@@ -110,22 +117,24 @@ def choose_format(
         blocks = max(1, int(-(-total // MAX_BLOCK_BYTES)))
         if (block_bytes := total / blocks) < _MIN_BLOCK_BYTES:
             return None
-    return Format(control, subbands, tuple((orders + 1).tolist()), blocks, int(block_bytes))
+    return Format(
+        control, subbands, tuple((orders + 1).tolist()), blocks, int(block_bytes), mapping
+    )
 
 
 def _choose_control(
-    sinrs: np.ndarray, unknowns: int, elements: int, hit_share: float
+    sinrs: np.ndarray, unknowns: int, elements: int, hit_share: float, mapping: Mapping
 ) -> int | None:
     """With a lost header all is lost, so it gets 3 dB and half as much again as it should need."""
     spared = max(1 - 2 * hit_share, 0.3)
-    header_bits = float(qam.capacities(sinrs / 2)[0].mean()) * spared / 1.5
+    header_bits = float(mapping.capacities(sinrs / 2)[0].mean()) * spared / 1.5
     level = float(sinrs.mean()) * spared
     for index, control in enumerate(CONTROLS):
         known, header = control
         learnable = known >= 9 * unknowns and known * level >= 60 + 4 * unknowns
         if (
             learnable
-            and header * header_bits >= control.header_bits
+            and header * header_bits >= control.header_bits(mapping)
             and known + header < 0.6 * elements
         ):
             return index

@@ -8,14 +8,16 @@ import numpy as np
 from controller.messages.keys import Key
 from controller.messages.modem.formats import CONTROLS, ZONES, Format
 from controller.messages.modem.ldpc import Code
+from controller.messages.modem.mappings import QAM, Mapping
 from controller.messages.modem.nonces import pilots_for
 from controller.waveform.content import radar_content
 from controller.waveform.layout import USED, Layout
-from controller.waveform.qam import PLANES
 
 
-def data_elements(layout: Layout) -> int:
-    """Half the slots carry data, so that the trials go on and the cost is known beforehand."""
+def data_elements(layout: Layout, mapping: Mapping = QAM) -> int:
+    """A data beam takes half the slots, so that the trials go on. Embedded data takes them all."""
+    if mapping.is_embedded:
+        return layout.payload_symbols * USED
     return layout.slots // 2 * layout.slot_samples
 
 
@@ -27,24 +29,32 @@ class Field(NamedTuple):
     code: Code
     bit_places: np.ndarray  # (blocks, sent bits), in the flat (planes, rails)
     scrambling: np.ndarray  # (planes, rails)
+    words: np.ndarray  # (rails,): the radar's own, which are embedded data's dither
+    mapping: Mapping
 
 
 class Placement:
     """`key` is the frame's own, and `content` all that it sends but the data."""
 
-    def __init__(self, layout: Layout, message_key: Key, nonce: bytes) -> None:
+    def __init__(
+        self, layout: Layout, message_key: Key, nonce: bytes, mapping: Mapping = QAM
+    ) -> None:
         self.layout, self.pilots = layout, pilots_for(layout, nonce)
         self.key = message_key.for_frame(nonce)
         self.content = radar_content(layout, self.pilots, self.key.stream, exactly_half=True)
-        self.in_h1 = layout.elements_of(self.content.labels)
+        self.mapping, self.in_h1 = mapping, layout.elements_of(self.content.labels)
+        if mapping.is_embedded:
+            self.content.labels[:] = self.in_h1[:] = True
 
     def known(self, control: int) -> tuple[np.ndarray, np.ndarray]:
         """The known symbols' places and values."""
         places = self._control(control)[0]
+        if self.mapping.is_embedded:
+            return places, self.key.stream(f"embedded known {control}").gaussian(len(places))
         return places, self.key.stream(f"known {control}").qpsk(len(places))
 
     def header(self, control: int) -> Field:
-        places, bits = self._control(control)[1], CONTROLS[control].header_bits
+        places, bits = self._control(control)[1], CONTROLS[control].header_bits(self.mapping)
         return self._field("header", places, np.ones(2 * len(places), np.int8), 1, bits)
 
     def data(self, form: Format) -> Field:
@@ -74,11 +84,13 @@ class Placement:
         self, purpose: str, places: np.ndarray, rail_bits: np.ndarray, blocks: int, data_bits: int
     ) -> Field:
         """Within a block the surest bits come first, where the code has its data."""
-        every = np.nonzero(np.arange(PLANES) < rail_bits[:, None])
+        planes, words = self.mapping.planes, self.content.words.reshape(-1, 2)[places].ravel()
+        every = np.nonzero(np.arange(planes) < rail_bits[:, None])
         sent_bits = len(every[0]) // blocks
         rails, depths = (x[: blocks * sent_bits].reshape(blocks, -1) for x in every)
         flat = (rail_bits[rails] - 1 - depths) * len(rail_bits) + rails
         order = np.argsort(depths.astype(np.uint8), axis=1, kind="stable")
-        scrambling = self.key.stream(purpose).bits(PLANES * len(rail_bits)).reshape(PLANES, -1)
+        scrambling = self.key.stream(purpose).bits(planes * len(rail_bits)).reshape(planes, -1)
         code = Code(data_bits, sent_bits)
-        return Field(places, rail_bits, code, np.take_along_axis(flat, order, 1), scrambling)
+        bit_places = np.take_along_axis(flat, order, 1)
+        return Field(places, rail_bits, code, bit_places, scrambling, words, self.mapping)

@@ -21,7 +21,8 @@ def truth_at(cycle: Cycle, listener: str) -> dict[str, Any]:
 class ListenerStatistics:
     """Wardens are those that the cycles name, so a plug-in's is summarised without its code."""
 
-    def __init__(self, name: str, covertness: CovertnessSettings) -> None:
+    def __init__(self, name: str, covertness: CovertnessSettings, embedded: bool) -> None:
+        self._embedded = embedded
         self._name, self._covertness = name, covertness
         self._wardens: dict[str, WardenStatistics] = {}
         self._know([*_BUILT_IN, covertness.warden])
@@ -35,12 +36,14 @@ class ListenerStatistics:
         if seen.tracking:
             self._restarts += seen.tracking.restarted
             self._coverage.add(seen.tracking.covered)
-        if cycle.state != TRANSMITTING:
-            return None
         self._know([*seen.wardens, *seen.meter])
         for name, trials in seen.wardens.items():
             self._wardens[name].add_trials(trials)
+        if cycle.state != TRANSMITTING:
+            return None
         self._add_truth(cycle)
+        if self._embedded:
+            return None
         limit = 1 - self._covertness.epsilon
         frames = {name: of_frame(cycle, self._name, name, limit) for name in self._wardens}
         for name, frame in frames.items():
@@ -71,7 +74,9 @@ class ListenerStatistics:
         covertness = self._covertness
         for name in wardens:
             if name not in self._wardens:
-                self._wardens[name] = WardenStatistics(covertness.epsilon, covertness.coverage)
+                self._wardens[name] = WardenStatistics(
+                    covertness.epsilon, covertness.coverage, self._embedded
+                )
 
     def _add_truth(self, cycle: Cycle) -> None:
         if truth := truth_at(cycle, self._name):

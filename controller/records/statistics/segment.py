@@ -28,10 +28,12 @@ class Segment:
         self._held: Counter[str] = Counter()
         # For each cause, each reason's count and its latest wording. Figures in one may differ.
         self._reasons: defaultdict[str, dict[str, tuple[int, str]]] = defaultdict(dict)
+        # An absent Willie keeps his keys in the summary, with no figures.
         self._listeners = {
-            n: ListenerStatistics(n, settings.covertness) for n in settings.listener_antennas
+            name: ListenerStatistics(name, settings.covertness, settings.embeds)
+            for name in {"willie": 0} | settings.listener_antennas
         }
-        self._protected = settings.protected
+        self._protected = settings.protected or ["willie"]
         self._means: defaultdict[str, Mean] = defaultdict(Mean)
         self._medians: defaultdict[str, Median] = defaultdict(Median)
         self._subbands: Counter[int] = Counter()
@@ -66,6 +68,8 @@ class Segment:
 
     def verdict(self, running: dict[str, dict[str, WardenFigures]]) -> str:
         warden = self.settings.covertness.warden
+        if self.settings.embeds and not self.counts["transmitting"]:
+            return "undecided"
         return worst(running[name][warden].verdict for name in self._protected)
 
     def to_dict(self) -> dict[str, Any]:
@@ -163,6 +167,7 @@ class Segment:
         terms = {"criterion", "epsilon", "samples", "warden", "repeats"}
         return settings.covertness.model_dump(include=terms) | {
             "method": design.method,
+            "by_construction": settings.embeds,
             "error_set": settings.uses_error_set if known else self.counts["error sets"] > 0,
             "data": settings.waveform.data,
             "subbands": design.subbands,
@@ -187,7 +192,8 @@ class Segment:
         }
 
     def _truth(self) -> dict[str, Any] | None:
-        if (willie := self._listeners["willie"].truth()) is None:
+        if not self._means["bob_rate_bits"].count:
             return None
+        willie = self._listeners["willie"].truth() or {}
         means = {key: self._means[key].value for key in _TRUE_MEANS}
         return willie | means | {"cycles_exposed": self.counts["truly exposed"]}

@@ -48,6 +48,11 @@ def of_meter(frames: int, exposed: int, in_doubt: int, unmetered: int, risk: flo
     return "undecided" if blind or beyond_chance(in_doubt, frames, risk) else "covert"
 
 
+def of_embedded(by_trials: str) -> str:
+    """It holds by construction, so a measurement cannot confirm it, but can refute it."""
+    return "exposed" if by_trials == "exposed" else "covert"
+
+
 def of_message(own: str, elements: int, late_frames: int) -> str:
     """A frame that went out late may have shown what the message's `own` verdict does not cover."""
     return worst([own, "undecided"]) if late_frames or not elements else own

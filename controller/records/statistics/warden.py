@@ -10,7 +10,8 @@ from controller.records.statistics.averages import Mean
 
 
 class WardenStatistics:
-    def __init__(self, epsilon: float, coverage: float) -> None:
+    def __init__(self, epsilon: float, coverage: float, embedded: bool = False) -> None:
+        self._embedded = embedded
         self._limit, self._risk = 1 - epsilon, 1 - coverage
         self._h0 = self._h1 = self._false_alarms = self._misses = 0
         self._best_false_alarms = self._best_misses = 0
@@ -58,6 +59,8 @@ class WardenStatistics:
             **self._of_trials(),
         )
         figures.verdict = verdict.worst([figures.verdict_trials, figures.verdict_meter])
+        if self._embedded:
+            figures.verdict = verdict.of_embedded(figures.verdict_trials)
         return figures
 
     def _of_trials(self) -> dict[str, Any]:

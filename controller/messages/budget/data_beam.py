@@ -1,4 +1,4 @@
-"""The data beam of a message's frame, and what the transmitter expects Bob to get from it."""
+"""The data beam of a message's frame."""
 
 from dataclasses import replace
 
@@ -12,14 +12,9 @@ from controller.loop.channel_state import ChannelState
 from controller.loop.plan import Plan
 from controller.measurement.gain_shift import GainShift, distortion_added, predicted_shifts
 from controller.messages.budget.allowance import Allowance
-from controller.messages.modem.formats import Format, choose_format
-from controller.messages.modem.placement import data_elements
 from controller.settings.model import Settings
 from controller.waveform.frame import most_chain_power
 from controller.waveform.layout import per_subcarrier
-
-# Phase noise and images, as a share of the signal. Bob's receipts correct what this misses.
-_DISTORTION = 2e-4
 
 
 def with_data_beam(
@@ -94,27 +89,3 @@ def _shift_at(name: str, plan: Plan, csi: ChannelState, settings: Settings) -> f
     level = blinding + 1 / settings.averaged(csi.most_repeats)
     distortion = distortion_added(plan.weights, heard.gains, noises, compression) / level
     return expected_shift(name, plan, csi, settings).added(compression).high ** 0.5 + distortion
-
-
-def fit_to_bob(
-    plan: Plan, csi: ChannelState, settings: Settings, margin_db: float, hit_share: float
-) -> tuple[Plan, Format | None]:
-    """The data beam's phase is free in each subband. Turned alike, Bob sees one smooth curve."""
-    assert csi.heard
-    bob, weights = csi.heard.receptions["bob"], plan.weights
-    subbands, antennas = weights.comm.shape
-    radar, comm = (
-        (bob.gains[0].T * per_subcarrier(w)).sum(axis=1) * subbands**0.5
-        for w in (weights.radar, weights.comm)
-    )
-    turns = np.exp(-1j * np.angle(comm.reshape(subbands, -1).sum(axis=1)))
-    signal, cancelled = np.abs(comm) ** 2, np.abs(radar) ** 2
-    # He takes the radar beam out, at the cost of a little of the noise that he fits it in.
-    noise = bob.noise + np.minimum(cancelled, 0.04 * bob.noise) + _DISTORTION * (signal + cancelled)
-    sinrs = signal / noise / 10 ** (margin_db / 10) * bob.clean_subcarriers
-    form = choose_format(
-        sinrs, data_elements(settings.layout(antennas)), subbands, bob.terms, hit_share
-    )
-    orders = tuple(4**bits for bits in form.rail_bits) if form else None
-    weights = replace(weights, comm=weights.comm * turns[:, None], qam_orders=orders)
-    return replace(plan, weights=weights), form
