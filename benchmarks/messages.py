@@ -35,7 +35,8 @@ def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
     changes = ANY_PORT | {"run.cycles": 0} | changes
     if changes.get("radio.backend") != "iio":
         return deliver(size, changed(Settings(), changes), make_backend)
-    with Emulation(load_settings("fmcomms5", changes)) as emulation:
+    bench = "stock-plutos" if changes.get("design.method") == "embedded" else "fmcomms5"
+    with Emulation(load_settings(bench, changes)) as emulation:
         truth = truth_of(emulation.bench.air)
         return deliver(size, emulation.settings, lambda s: Backend(make_backend(s).testbed, truth))
 
@@ -66,6 +67,22 @@ def peak_bytes(size: int) -> int:
     return peak
 
 
+def embedded(pool: ProcessPoolExecutor, folders: list[str]) -> None:
+    cases = {"1 MB": (10**6, {}, 6.5), "100 kB, fast": (100_000, {"sim.ageing_db": -12.0}, 0)}
+    cases["100 kB, two emulated Plutos"] = 100_000, {"radio.backend": "iio"}, 0
+    for folder in folders:
+        trace = {"sim.trace": str(Path(folder, "h.npz").absolute())}
+        cases["1 MB on h.npz"] = 10**6, trace | {"sim.trace_bob": 2, "sim.trace_willie": 3}, 6.5
+    for name, (size, changes, least_bits) in cases.items():
+        seeds = [changes | {"run.seed": seed, "design.method": "embedded"} for seed in range(SEEDS)]
+        sent = [m for m in pool.map(send, [size] * SEEDS, seeds) if m and m["intact"]]
+        bits = [m["bits_per_element"] for m in sent]
+        print(f"| {name} | {len(sent)} | {mean(bits):.2f} ({min(bits):.2f} to {max(bits):.2f}) |")
+        report(f"embedded, {name}: seeds that arrive", len(sent), least=SEEDS)
+        if least_bits:
+            report(f"embedded, {name}: mean bits an element", mean(bits), least=least_bits)
+
+
 def main() -> None:
     cases = {"100 kB": (100_000, {}), "2 kB, informed": (2000, {"covertness.warden": "informed"})}
     wifi = {"radio.backend": "iio", "sim.interference": {"wifi_db": 30.0, "wifi_share": 0.1}}
@@ -90,6 +107,7 @@ def main() -> None:
             report(f"{name}: seeds that arrive covertly", covert, least=SEEDS - 1)
             if name in LEAST_BITS:
                 report(f"{name}: mean bits an element", mean(bits), least=LEAST_BITS[name])
+        embedded(pool, sys.argv[1:])
     for name, (size, changes) in list(cases.items())[:2]:
         alone = send(size, changes)
         coding = alone["coding"] if alone and alone["intact"] else 1e9

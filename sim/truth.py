@@ -15,6 +15,7 @@ from sim.air import Air
 Beams = tuple[np.ndarray, ...]  # each (frequencies, antennas)
 _PER_WARDEN = ("_xi", "_excess")
 _IN_BAND = 0.76  # the share of the amplifiers' distortion that falls on the frame's subcarriers
+_GUARD_BINS = 1 / 3  # for each subcarrier; the rest of the distortion falls on them
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ def _judge_listener(
     Compression also moves the radar beam's gain by Δ. That changes C by some S, and shifts the
     part of the beam that he knows. With B = bbᴴ and the share β of `load_overlap`, k² becomes
     k² + β·(2·tr(C⁻¹B·C⁻¹S) + tr((C⁻¹S)²) + 2·(1 − cover)·ΔᴴC⁻¹Δ).
+    He also hears the distortion beside the band, where the radar beam gives no cover.
     """
     h = air.true_channels(name, frequencies_hz)
     beams = sent.radar_alone, sent.radar, sent.comm, sent.image
@@ -123,6 +125,10 @@ def _judge_listener(
             for w in sent[:2]
         )
         quiet, leaks = quiet + radar @ radar.conj().mT, np.concatenate([leaks, comm], axis=2)
+    spill = (1 - _IN_BAND) / _IN_BAND / _GUARD_BINS
+    beside = np.eye(len(h)) / powers.repeats + spill * distortion_alone
+    regrown = np.linalg.solve(beside, spill * (distortion - distortion_alone))
+    regrowth = _GUARD_BINS * _trace(regrown @ regrown)
     figures: dict[str, Any] = {}
     for key, share in powers.covers.items():
         under_h0 = quiet / powers.repeats + distortion_alone + share * _outer(cover)
@@ -134,7 +140,7 @@ def _judge_listener(
             share * (_outer(loaded) - _outer(cover)) + distortion - distortion_alone
         )
         shift = (1 - share) * _trace(inverse @ _outer(loaded - cover))
-        compressed = _trace((2 * leak + change) @ change) + 2 * shift
+        compressed = _trace((2 * leak + change) @ change) + 2 * shift + regrowth
         # Across a selective band he weights each subcarrier, and sees the rms excess.
         rms = float(np.sqrt(abs(np.mean(_trace(leak) ** 2 + powers.load_overlap * compressed))))
         figures |= {f"{key}_xi": _best_xi(rms, powers.samples), f"{key}_excess": rms}

@@ -71,7 +71,7 @@ def the_peak_sets_the_level(patch):
 
 
 def the_seed_gives_the_symbols(patch):
-    """The pilots and s_R come from the run's seed, as a plain run's once did on radios."""
+    """The pilots, s_R and s_C come from the run's seed, as a plain run's once did on radios."""
     load = KeyedRadar.load
 
     def seeded(self, plan, csi, settings):
@@ -79,7 +79,7 @@ def the_seed_gives_the_symbols(patch):
         number = vars(self)["frames"] = vars(self).get("frames", -1) + 1
         layout = settings.layout(plan.weights.radar.shape[1])
         own = random_content(layout, None, settings.run.seed, number)
-        return replace(plan, content=plan.content._replace(pilots=own.pilots, s_radar=own.s_radar))
+        return replace(plan, content=own._replace(labels=plan.content.labels))
 
     patch.setattr(KeyedRadar, "load", seeded)
 

@@ -39,7 +39,10 @@ _BATTERY = {
     "power": (("payload_level", "payload_over_pilots", "symbol_spread"), _LEVEL),
     "payload_steps": (("payload_over_pilots", "payload_level", "symbol_spread"), _STEPS),
     "pilot_level": (("pilot_level",), (*_LEVEL, *_STEPS, "start", "dip", "bump")),
-    "spectrum": (("band_0", "band_1", "band_2", "band_3", "band_ripple", "regrowth"), _LEVEL),
+    "spectrum": (
+        ("band_0", "band_1", "band_2", "band_3", "band_ripple", "regrowth", "regrowth_spread"),
+        _LEVEL,
+    ),
     "moments": (("kurtosis", "sixth_moment", "sample_kurtosis"), _EXTREMES),
     "peaks": (("sample_peak", "element_peak"), _EXTREMES),
     "cyclic": (
@@ -50,7 +53,10 @@ _BATTERY = {
         ("mean", "highest", "early_over_late"),
     ),
     "pilot_structure": (("public_match", "pilot_repeat", "pilot_kurtosis"), ("mean", "highest")),
-    "known_waveform": (("left_over", "payload_repeat"), ("mean", "highest", "early_over_late")),
+    "known_waveform": (
+        ("left_over", "data_match", "payload_repeat"),
+        ("mean", "highest", "early_over_late"),
+    ),
     "spatial": (("second_eigenvalue", "eigenvalue_spread", "beam_turn"), _EXTREMES),
     "timing": (("gap",), ("mean", "highest", "early_over_late")),
 }

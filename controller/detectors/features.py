@@ -11,6 +11,7 @@ from controller.waveform.layout import FFT_SIZE, PREFIX, USED
 
 _PARTS_OF_THE_BAND = 4
 _SAME_PILOTS = 0.35  # chance gives a match of about 0.07
+_ORDERS = (4, 16, 64, 256)
 Feature = tuple[str, float]
 
 
@@ -43,15 +44,18 @@ class FrameReader:
         yield "pilot_kurtosis", _kurtosis(now.elements[:, now.pilot_rows])
         rows = layout.payload_rows
         yield "payload_repeat", _match(now.elements[0, rows], last.elements[0, rows], 1)
-        left = 0.0
+        left = data = 0.0
         for seed in self._public.seeds:
             guess = random_content(layout, None, seed, number)
             if _match(heard, guess.pilots, apart) > _SAME_PILOTS:
                 kept = np.isin(rows, now.payload_rows)
-                left = np.log(
-                    _left_over(now.elements[0, rows[kept]], guess.s_radar[kept]) / now.noise
-                )
+                rest = _left_over(now.elements[0, rows[kept]], guess.s_radar[kept])
+                left = np.log(np.mean(np.abs(rest) ** 2) / now.noise)
+                others = (random_content(layout, (order,), seed, number) for order in _ORDERS)
+                sums = [abs(np.vdot(each.s_comm[kept], rest)) for each in (guess, *others)]
+                data = max(sums) / np.linalg.norm(rest)
         yield "left_over", left
+        yield "data_match", data
 
 
 def _levels(now: Symbols, payload: np.ndarray) -> Iterator[Feature]:
@@ -63,6 +67,7 @@ def _levels(now: Symbols, payload: np.ndarray) -> Iterator[Feature]:
     by_symbol = (powers / powers.mean(axis=0)).mean(axis=1)
     yield "symbol_spread", np.log(by_symbol.var() * powers.shape[1])
     yield "regrowth", np.log(now.guard[now.payload_rows].mean() / now.guard[now.pilot_rows].mean())
+    yield "regrowth_spread", np.log(now.guard[now.payload_rows]).std()
     ratios = powers.mean(axis=0) / powers.mean()
     for place, part in enumerate(np.array_split(ratios, _PARTS_OF_THE_BAND)):
         yield f"band_{place}", np.log(part.mean())
@@ -114,14 +119,17 @@ def _match(heard: np.ndarray, sent: np.ndarray, apart: int) -> float:
     return float(abs(np.vdot(theirs, ours)) / (np.abs(theirs) * np.abs(ours)).sum())
 
 
-def _left_over(heard: np.ndarray, sent: np.ndarray) -> float:
-    """The power that remains once `sent` is subtracted, with a gain in each part of each symbol."""
+def _left_over(heard: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """What remains once `sent` is subtracted, with a gain in each part of each symbol.
+
+    It is turned by that gain's phase, so that a second beam's symbols add up in it.
+    """
     products = heard * sent.conj()
     slope = np.angle(np.vecdot(products[:, :-4], products[:, 4:]))[:, None] / 4
     level = heard * np.exp(-1j * slope * np.arange(USED))
     level, sent = (x.reshape(len(x), _PARTS_OF_THE_BAND, -1) for x in (level, sent))
-    gains = np.vecdot(sent, level) / np.vecdot(sent, sent)
-    return float(np.mean(np.abs(level - gains[..., None] * sent) ** 2))
+    gains = (np.vecdot(sent, level) / np.vecdot(sent, sent))[..., None]
+    return ((level - gains * sent) * np.exp(-1j * np.angle(gains))).reshape(heard.shape)
 
 
 def _power(elements: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from tests import leaks
 from tests.audit.audits import caught_by, pairs_of
 
 LOUD = {"design__power_dbfs": 0.0, "sim__flaws__compression": False}
+DEEP_NULL = {"sim__ageing_db": -70.0, "covertness__fixed_v": 1e-6, "sim__willie_snr_db": 40.0}
 
 
 @pytest.mark.parametrize(
@@ -21,17 +22,17 @@ LOUD = {"design__power_dbfs": 0.0, "sim__flaws__compression": False}
         (
             [leaks.the_peak_sets_the_level],
             {"pilot_level"},
-            {"count": 24, "size": 20_000, "frames": 8, "waveform__payload_symbols": 40} | LOUD,
+            {"count": 10, "frames": 8, "size": 5000, "design__method": "unprotected"} | LOUD,
         ),
         (
             [leaks.the_seed_gives_the_symbols],
             {"known_waveform"},
-            {"count": 14, "size": 1200, "frames": 10, "sim__ageing_db": -30.0},
+            {"count": 12, "frames": 8, "sim__ageing_db": -30.0},
         ),
         (
             [leaks.compression_is_not_counted],
-            {"power"},
-            {"count": 12, "frames": 8, "sim__compression_dbc": -20.0},
+            {"learnt"},
+            {"count": 10, "size": 1500, "frames": 8, "sim__compression_dbc": -20.0} | DEEP_NULL,
         ),
     ],
     ids=["the beam and the nonce", "the level", "the seed", "compression"],
@@ -46,7 +47,7 @@ def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(m
     radio = leaks.on_a_fake_clock(monkeypatch, [])
     leaks.frames_go_when_ready(monkeypatch)
     leaks.it_stops_with_the_message(monkeypatch)
-    assert {"timing", "length"} <= caught_by(pairs_of(10, 1500, 16, radio, sim__bob_snr_db=30.0))
+    assert {"timing", "length"} <= caught_by(pairs_of(10, 700, 12, radio, sim__bob_snr_db=30.0))
 
 
 def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_says_covert(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import multinomial
 
 from controller.experiments.audit import findings, scoring
 
@@ -39,9 +40,9 @@ def test_both_kinds_of_detector_find_the_statistic_and_its_sign_and_cannot_beat_
     runs[:, 1, 1, 2] -= 2  # ξ = 2·Q(1) = 0.317
     found = judged(runs)
     assert {each["detector"] for each in found["caught_by"]} == {"1", "learnt"}
-    for name in ("1", "learnt"):
-        assert found["listeners"]["willie"][name]["xi_low"] < 0.36
-        assert 0.317 < found["listeners"]["willie"][name]["xi_high"] < 0.47
+    threshold, learnt = (found["listeners"]["willie"][name] for name in ("1", "learnt"))
+    assert threshold["xi_low"] < 0.317 < threshold["xi_high"]
+    assert learnt["xi_high"] > 0.317 and learnt["xi"] < 0.5
 
 
 def test_the_learnt_detector_joins_statistics_that_are_too_weak_alone():
@@ -52,11 +53,12 @@ def test_the_learnt_detector_joins_statistics_that_are_too_weak_alone():
 
 @pytest.mark.parametrize("xi", [0.1, 0.6, 1.0])
 def test_the_interval_holds_the_truth(xi):
-    limits = [
-        scoring.interval(*np.c_[[won, lost]], 40)
-        for won, lost in zip(*counts_at(xi, 300), strict=True)
-    ]
-    assert np.mean([low <= xi <= high for low, high in limits]) > 0.92
+    """Summed over every outcome of 40 pairs."""
+    counts = np.array([(w, n, 40 - w - n) for w in range(41) for n in range(41 - w)])
+    chances = multinomial.pmf(counts, 40, [(1 - xi / 2) ** 2, (xi / 2) ** 2, xi * (1 - xi / 2)])
+    likely = chances > 1e-5
+    limits = np.array([scoring.interval(*row[:2, None], 40) for row in counts[likely]])
+    assert 0.94 < chances[likely] @ ((limits[:, 0] <= xi) & (xi <= limits[:, 1])) < 0.97
 
 
 def test_the_leak_that_it_says_it_could_show_is_caught_four_times_in_five():

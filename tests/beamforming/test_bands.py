@@ -13,12 +13,12 @@ from controller.beamforming import (
     Covertness,
     band_solving,
     design_from,
-    newton,
-    optimal,
     solve_bands,
 )
 from controller.beamforming.certificate.joint_bound import outer
 from controller.beamforming.designs import DESIGNS
+from controller.beamforming.solvers import optimal
+from controller.beamforming.solvers.newton import search as newton
 from controller.beamforming.solvers.newton.dual_bound import dual_bound
 from controller.beamforming.solving import certificate_of
 from controller.errors import InputError, PluginError

@@ -1,0 +1,65 @@
+"""Audits the product in several scenarios, and times an audit against its runs alone.
+
+Give the names of scenarios to run only those.
+"""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import covertbeam
+from benchmarks.common import ANY_PORT, finish, report, scratch
+from controller.allocator import reuse_memory
+
+PAIRS, BYTES = 40, 10_000
+EMBEDDED = {"design.method": "embedded"}
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "defaults": {},
+    "multipath": {"sim.delay_spread_s": 3e-7, "design.subbands": "auto"},
+    "wifi": {"sim.interference": {"wifi_db": 30.0, "wifi_share": 0.1}},
+    "chips": {"sim.chips": 2},
+    "power": {"design.power_dbfs": -3.0, "design.max_power_dbfs": -3.0},
+    "informed": {"covertness.warden": "informed"},
+    "embedded": EMBEDDED
+    | {"radio.willie.antennas": 4, "sim.willie_snr_db": 40.0, "sim.compression_dbc": -30.0},
+}
+
+
+def pair_alone(seed: int, frames: int) -> None:
+    reuse_memory()
+    covertbeam.idle("sim", ANY_PORT, cycles=frames, seed=seed)
+    try:
+        covertbeam.send(bytes(BYTES), "sim", ANY_PORT, cycles=frames, seed=seed)
+    except covertbeam.RunError:
+        return  # the audit also keeps a send that did not finish
+
+
+def main() -> None:
+    print("| Scenario | Frames | Pairs | Delivered | Verdict | Lowest ξ | Could show |")
+    for name in sys.argv[1:] or SCENARIOS:
+        size = 1000 if name == "informed" else BYTES
+        with scratch() as folder:
+            started = time.perf_counter()
+            found = covertbeam.audit("sim", SCENARIOS[name], bytes=size, pairs=PAIRS, out=folder)
+            audit_s = time.perf_counter() - started
+        caught = ", ".join(each["detector"] for each in found["caught_by"])
+        print(
+            f"| {name} | {found['frames']} | {found['pairs']} | {found['delivered']} "
+            f"| {found['verdict']} {caught} | {found['lowest_xi']:.2f} "
+            f"| {found['detectable_xi']:.2f} |"
+        )
+        report(f"{name}: detectors that caught it", len(found["caught_by"]), most=0)
+        report(f"{name}: the audit's own checks passed", found["checks_passed"], least=1)
+        if name == "defaults":
+            started = time.perf_counter()
+            with ProcessPoolExecutor() as pool:
+                list(pool.map(pair_alone, range(PAIRS), [found["frames"]] * PAIRS))
+            report(
+                "an audit over its runs alone", audit_s / (time.perf_counter() - started), most=2
+            )
+
+
+if __name__ == "__main__":
+    main()
+    finish()
