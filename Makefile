@@ -25,7 +25,7 @@ wheel: .venv/dev
 
 benchmarks: .venv/dev
 	for name in solvers release cycle closed_loop meter subbands busy_room messages frame_times \
-		audit silence monitor workers limits false_covert; do \
+		audit sensing silence monitor workers limits false_covert; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:

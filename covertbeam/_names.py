@@ -6,6 +6,7 @@ from controller.beamforming import (
     Listener,
     Problem,
     Result,
+    Sensing,
     solve,
     solve_perfect_batch,
 )
@@ -43,6 +44,7 @@ __all__ = [
     "Result",
     "Run",
     "RunError",
+    "Sensing",
     "Slots",
     "SweepResult",
     "Testbed",

@@ -24,11 +24,13 @@ def plot(
     problem: Problem | None = None,
     *,
     spacing_wavelengths: float = 0.5,
+    sensing: bool | None = None,
 ) -> "Figure":
     """A run (or its folder) over time, a result's beam patterns, or a sweep's plots.
 
     Patterns are those of a line array of this spacing, and mark the target if the result's
     `problem` is given. A notebook shows the figure; a script calls its `savefig`.
+    A run with a dwell gives its radar's map and tracks, unless `sensing` is False.
     """
     from controller.experiments.sweep.plots import sweep_figure
     from controller.report.plots import run_figure
@@ -43,7 +45,7 @@ def plot(
             f"cannot plot this {type(what).__name__}; give a run, its folder, a result of solve, "
             "or a sweep's result"
         )
-    return run_figure(RunReader(Path(folder)))
+    return run_figure(RunReader(Path(folder)), sensing)
 
 
 def _beams_figure(result: Result, problem: Problem | None, spacing: float) -> "Figure":

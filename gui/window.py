@@ -25,6 +25,7 @@ from gui.banner import Banner
 from gui.charts.chart import Chart
 from gui.charts.link import BitsChart, ConstellationChart, PatternChart, PowerChart, TimingChart
 from gui.charts.message import MessageXiChart, ProgressChart
+from gui.charts.sensing import MapChart
 from gui.charts.willie import EnergyChart, RocChart, XiChart
 from gui.controls import Controls
 from gui.feed import Feed
@@ -62,6 +63,8 @@ class Window(QWidget):
         ]
         # While a message is sent, these take the places of the ROC and the timing.
         self.message_charts: dict[int, Chart] = {1: MessageXiChart(), 8: ProgressChart()}
+        self.map_chart = MapChart()  # with a dwell, it takes the place of the MI
+        self._stand_ins = self.message_charts | {7: self.map_chart}
         self.viewing = Viewing()
         self.footer = theme.label(role="quiet")
         self.footer.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
@@ -108,7 +111,7 @@ class Window(QWidget):
             self.setStyleSheet(theme.style_sheet(text_px))
             self._size_side()
             self.banner.set_text_size(text_px)
-            for chart in (*self.charts, *self.message_charts.values()):
+            for chart in (*self.charts, *self._stand_ins.values()):
                 chart.set_text_size(text_px)
 
     def closeEvent(self, event: Any) -> None:
@@ -119,7 +122,7 @@ class Window(QWidget):
     def _lay_out(self) -> None:
         grid = QGridLayout()
         grid.setHorizontalSpacing(14)
-        for place, chart in (*enumerate(self.charts), *self.message_charts.items()):
+        for place, chart in (*enumerate(self.charts), *self._stand_ins.items()):
             grid.addWidget(chart, *divmod(place, 3))
         for line in range(3):
             grid.setColumnStretch(line, 1)
@@ -151,11 +154,16 @@ class Window(QWidget):
         page.addWidget(self.footer)
 
     def _choose_charts(self) -> list[Chart]:
-        sending = bool(self.state.latest and self.state.latest.message)
-        for place, chart in self.message_charts.items():
-            chart.setHidden(not sending)
-            self.charts[place].setHidden(sending)
-        return [c for c in (*self.charts, *self.message_charts.values()) if not c.isHidden()]
+        message = self.state.latest.message if self.state.latest else None
+        shown = {
+            1: message and not message.by_construction,  # embedded data has no ledger
+            7: self.state.setting("radar.dwell_frames", 0),
+            8: message,
+        }
+        for place, chart in self._stand_ins.items():
+            chart.setHidden(not shown[place])
+            self.charts[place].setHidden(bool(shown[place]))
+        return [c for c in (*self.charts, *self._stand_ins.values()) if not c.isHidden()]
 
     def _size_side(self) -> None:
         self._side.setFixedWidth((31 if self.health.has_listeners else 21) * self._text_px)

@@ -1,6 +1,6 @@
 """Everything between the array's DACs and the receivers' ADCs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -14,9 +14,11 @@ from sim.listeners import Listener, ListenerFading
 from sim.rf import filters, front_end
 from sim.rf.amplifier import Amplifier
 from sim.rf.chips import Chips
-from sim.rf.front_end import Mixer, Receiver, amplitude, chain_gains
+from sim.rf.front_end import Mixer, Path, Receiver, amplitude, chain_gains
 from sim.rf.noise import PHASE_NOISE_DEG
+from sim.rf.sampling import ramp, turned
 from sim.settings import SimSettings
+from sim.targets import LIGHT_MPS, Reflector, reflectors_at
 
 # Where a beam aimed straight at a receiver lands on its ADC, before fading.
 _AIMED_LEVEL_DBFS = -21.0
@@ -81,6 +83,11 @@ class Air:
         self.bandwidths_hz: dict[str, float] = {}
         self._room_carrier_hz = scene.carrier_hz
         self._cycle = -1
+        # When the present capture starts, and how long it is. The back end keeps the time.
+        self.time_s = self.capture_s = 0.0
+        shape = len(self._channels.state), len(settings.targets)
+        turns = np.random.default_rng([scene.seed, 5]).random(shape)
+        self._echo_phases = np.exp(2j * np.pi * turns)  # of each target, at each user's antenna
         self._shapes = lru_cache(maxsize=2 * _MAX_RECEIVERS)(self._shapes_on_fft_grid)
 
     @property
@@ -120,22 +127,32 @@ class Air:
         detuning_hz: float = 0.0,
     ) -> np.ndarray:
         """What one receiver's ADCs give. `emitted` is from `emit`, or None for silence."""
-        scene, spectrum = self.scene, None
+        scene, spectrum, paths = self.scene, None, []
         if emitted is not None and abs(detuning_hz) < scene.sample_rate_hz / 2:
             spectrum = self._arriving(name, emitted)
+            paths = list(self._echoes(name, emitted, count))
+            if name == "array" and self.chips.phase_variance and count > 2 * emitted.shape[1]:
+                paths += self._transmit_jitter(emitted, count)
         gain = gain * self._adc_gain[name]
         away_hz = scene.carrier_hz - detuning_hz - self._room_carrier_hz
-        return self._receivers[name].capture(
-            spectrum, count, gain, scene.carrier_hz, scene.sample_rate_hz, detuning_hz, away_hz
-        )
+        tuning = scene.carrier_hz, scene.sample_rate_hz, detuning_hz, away_hz
+        return self._receivers[name].capture(spectrum, count, gain, *tuning, paths)
 
     def true_channel(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
         """(frequencies, antennas), from the DACs to the receiver's first antenna."""
         return self.true_channels(name, frequencies_hz)[0]
 
-    def true_channels(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
+    def true_channels(
+        self, name: str, frequencies_hz: np.ndarray, into_capture_s: float = 0.0
+    ) -> np.ndarray:
         """(his antennas, frequencies, the array's), without the filters."""
         h = self._channels.shapes(frequencies_hz) @ self._state(name)
+        for parts, gains in self._reflected_to(name):
+            delays_s = [self._delay_s(part, into_capture_s) for part in parts]
+            turns = np.outer(self.scene.carrier_hz + frequencies_hz, delays_s)
+            phases = np.exp(2j * np.pi * turns) @ [part.amplitude for part in parts]
+            towards = line_array(self.antennas, parts[0].angle_deg)
+            h = h + gains.conj()[:, None, None] * phases[:, None] * towards
         return h * self._true_chains(frequencies_hz).conj()
 
     def true_echo(self, frequencies_hz: np.ndarray) -> np.ndarray:
@@ -151,8 +168,8 @@ class Air:
         paths = combiner[:, None] * self._background * (self._tx_gains * weights)[:, None]
         chips = np.eye(self.chips.count)[self.chips.of_antenna]
         shares = chips.T @ paths @ chips  # (frequencies, receiving chip, sending chip)
-        turned = sum((abs(shares.sum(axis=side)) ** 2).sum(axis=1) for side in (1, 2))
-        return turned * np.radians(PHASE_NOISE_DEG) ** 2 * self.scene.settings.flaws.phase_noise
+        jittered = sum((abs(shares.sum(axis=side)) ** 2).sum(axis=1) for side in (1, 2))
+        return jittered * np.radians(PHASE_NOISE_DEG) ** 2 * self.scene.settings.flaws.phase_noise
 
     def true_filters(self, name: str, frequencies_hz: np.ndarray) -> np.ndarray:
         """(frequencies,), at unit mean power over the occupied band, where the SNRs hold."""
@@ -230,6 +247,50 @@ class Air:
         parts = self._state(name).conj().astype(np.complex64) @ emitted
         parts *= self._shapes(*grid, self._channels.flat)
         return parts.sum(axis=1)
+
+    def _reflected_to(self, name: str) -> Iterator[tuple[list[Reflector], np.ndarray]]:
+        """Each target's parts in the middle of the capture, and its gain at each antenna."""
+        settings = self.scene.settings
+        for number, target in enumerate(settings.targets.values()):
+            parts = list(reflectors_at(target, self.time_s + self.capture_s / 2))
+            if name == "array":
+                arriving = line_array(self.antennas, parts[0].angle_deg)
+                yield parts, arriving * self._rx_chains * self.chips.rx_phases
+            elif (level_db := settings.echo_at_users_db) is not None:
+                level = amplitude(level_db - target.strength_db)
+                yield parts, level * self._echo_phases[self._rows[name], number]
+
+    def _delay_s(self, reflector: Reflector, into_capture_s: float) -> float:
+        """A user is taken to be as far from the target as the array is."""
+        moved_m = reflector.speed_mps * (into_capture_s - self.capture_s / 2)
+        return 2 * (reflector.range_m + moved_m) / LIGHT_MPS
+
+    def _echoes(self, name: str, emitted: np.ndarray, count: int) -> Iterator[Path]:
+        """A target's parts lie so close that they differ only in the carrier's phase."""
+        period, rate_hz, carrier_hz = (
+            emitted.shape[1],
+            self.scene.sample_rate_hz,
+            self.scene.carrier_hz,
+        )
+        for parts, gains in self._reflected_to(name):
+            delayed = turned(-fft.fftfreq(period, 1 / rate_hz) * 2 * parts[0].range_m / LIGHT_MPS)
+            towards = line_array(self.antennas, parts[0].angle_deg).conj().astype(np.complex64)
+            filtered = self._shapes(period, rate_hz, self._bandwidths(name), True)
+            spectrum = towards @ emitted * delayed * filtered
+            if name == "array" and self._is_skewed:
+                spectrum = self._skewed(spectrum.repeat(self.antennas, axis=0))
+            turning = np.zeros(count, np.complex64)
+            for part in parts:
+                start = part.amplitude * np.exp(-2j * np.pi * carrier_hz * self._delay_s(part, 0))
+                doppler_hz = -2 * part.speed_mps * carrier_hz / LIGHT_MPS
+                turning += complex(start) * ramp(doppler_hz / rate_hz, count)
+            yield Path(spectrum, gains.astype(np.complex64), turning)
+
+    def _transmit_jitter(self, emitted: np.ndarray, count: int) -> Iterator[Path]:
+        """That of `emit` repeats with the frame, and a dwell would cancel it as no radio can."""
+        for chip, jitter in enumerate(self.chips.fresh_jitter(count, self.scene.sample_rate_hz)):
+            own = self._arriving("array", emitted * (self.chips.of_antenna == chip)[:, None])
+            yield Path(own, np.ones(1, np.complex64), jitter)
 
     def _bandwidths(self, name: str) -> tuple[float, float]:
         usual_hz = self.scene.settings.rf_bandwidth_hz or 2 * self.scene.sample_rate_hz

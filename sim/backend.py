@@ -28,6 +28,8 @@ class SimulatedTestbed:
         self._emitted = self._air.emit(samples)
 
     def capture(self, count: int) -> dict[str, Capture]:
+        air = self._air  # with no clock, each capture follows the last at once
+        air.time_s, air.capture_s = air.time_s + air.capture_s, count / air.scene.sample_rate_hz
         captures = {
             name: Capture(self._air.capture(name, count, self._emitted))
             for name in self._air.receivers

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from radio.settings import ListenerBoard, Section
 
 MAX_ANTENNAS = 256
+MAX_TARGETS = 8
 # A list names one for each antenna; a number, the first of as many as it takes.
 Users = NonNegativeInt | list[NonNegativeInt]
 
@@ -64,6 +65,20 @@ class ListenerSettings(ListenerBoard):
     trace_user: Users | None = Field(None, description="The trace's user for each antenna.")
 
 
+class TargetSettings(Section):
+    angle_deg: float = Field(0.0, ge=-90, le=90, description="Where it starts, from broadside.")
+    range_m: float = Field(5.0, ge=0.1, le=1e4, description="How far away it starts.")
+    speed_mps: float = Field(1.0, ge=-300, le=300, description="At the start, away from the array.")
+    across_mps: float = Field(
+        0.0, ge=-300, le=300, description="At the start, towards greater angles."
+    )
+    turn_s: float | None = Field(None, gt=0, le=1e6, description="It turns back after so long.")
+    strength_db: float = Field(
+        -40.0, ge=-200, le=40, description="Against `sim.echo_snr_db`, at any range."
+    )
+    walks: bool = Field(False, description="Whether it has two swinging legs, each 12 dB weaker.")
+
+
 class SimSettings(Section):
     antennas: int = Field(4, ge=1, le=MAX_ANTENNAS, description="Up to 16 in the loop.")
     bob_snr_db: float = Field(
@@ -76,13 +91,20 @@ class SimSettings(Section):
     snr_power_dbfs: float | None = Field(
         None, ge=-60, le=0, description="The power at which those SNRs hold; else the budget."
     )
-    target: bool = Field(True, description="Whether there is a target.")
+    target: bool = Field(True, description="Whether there is a target that stands still.")
     target_angle_deg: float = Field(20.0, ge=-90, le=90, description="From broadside.")
     leakage_db: float | None = Field(
         None, ge=-60, le=70, description="TX-to-RX leakage on each path, against the echo."
     )
     clutter_db: float | None = Field(
         None, ge=-60, le=40, description="Three fixed reflectors together, against the echo."
+    )
+    echo_at_users_db: float | None = Field(
+        None,
+        ge=-200,
+        le=0,
+        description="Each moving target's echo at Bob and the listeners, against one antenna's "
+        "mean gain; else they hear none.",
     )
     phases_aligned: bool = Field(
         True, description="False gives each chain an arbitrary phase, as on a real array."
@@ -129,3 +151,4 @@ class SimSettings(Section):
     rx_gain_db: float = Field(0.0, ge=-60, le=60, description="Extra gain, to try clipping.")
     flaws: FlawSettings = FlawSettings()
     interference: InterferenceSettings = InterferenceSettings()
+    targets: dict[str, TargetSettings] = Field(default_factory=dict, max_length=MAX_TARGETS)

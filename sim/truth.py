@@ -11,8 +11,10 @@ import numpy as np
 from scipy.special import chdtr, chdtrc
 
 from sim.air import Air
+from sim.targets import body_at
 
 Beams = tuple[np.ndarray, ...]  # each (frequencies, antennas)
+_INSTANTS = 7  # of a capture, at which a channel with moving echoes is judged
 _PER_WARDEN = ("_xi", "_excess")
 _IN_BAND = 0.76  # the share of the amplifiers' distortion that falls on the frame's subcarriers
 _GUARD_BINS = 1 / 3  # for each subcarrier; the rest of the distortion falls on them
@@ -68,6 +70,12 @@ def judge(
         "radar_mi_bits": bits("array", air.true_echo(frequencies_hz), 0, jitter) / 2,
         "radar_angle_deg": air.scene.settings.target_angle_deg if air.has_target else None,
     }
+    if targets := air.scene.settings.targets:
+        middle_s, keys = air.time_s + air.capture_s / 2, ("angle_deg", "range_m", "speed_mps")
+        truth["targets"] = {
+            name: dict(zip(keys, body_at(target, middle_s), strict=False))
+            for name, target in targets.items()
+        }
     if air.flat:
         for name, figures in listeners.items():
             h = air.true_channels(name, np.zeros(1))[:, 0]
@@ -110,6 +118,12 @@ def _judge_listener(
     He also hears the distortion beside the band, where the radar beam gives no cover.
     """
     h = air.true_channels(name, frequencies_hz)
+    if air.scene.settings.targets and air.scene.settings.echo_at_users_db is not None:
+        instants_s = np.linspace(0, air.capture_s, _INSTANTS)
+        h = np.hstack([air.true_channels(name, frequencies_hz, at_s) for at_s in instants_s])
+        frequencies_hz = np.tile(frequencies_hz, _INSTANTS)
+        tiled = [np.tile(beam, (_INSTANTS, 1)) for beam in sent[:4]]
+        sent = _Sent(tiled[0], tiled[1], tiled[2], tiled[3], sent.distortion)
     beams = sent.radar_alone, sent.radar, sent.comm, sent.image
     levels = _levels(air, name, h, frequencies_hz, beams).transpose(2, 1, 0)
     cover, loaded, leaks = levels[..., :1], levels[..., 1:2], levels[..., 2:]

@@ -6,6 +6,7 @@ from controller.beamforming.problem.bands import BandListener, Bands, BandsResul
 from controller.beamforming.problem.demands import Covertness
 from controller.beamforming.problem.listeners import CsiError, Listener
 from controller.beamforming.problem.result import Result
+from controller.beamforming.problem.sensing import Sensing
 from controller.beamforming.problem.single import Problem
 from controller.beamforming.solvers import closed_form
 from controller.beamforming.solving import solve, solve_perfect_batch
@@ -19,6 +20,7 @@ __all__ = [
     "Listener",
     "Problem",
     "Result",
+    "Sensing",
     "closed_form",
     "design_from",
     "solve",

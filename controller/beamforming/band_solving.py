@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,7 +82,11 @@ def _all_at_once(bands: Bands, start: Start | None) -> Solved:
             has_data = stack.objective == "rate" or stack.floor_sinr > 0
             if has_data and antennas <= MAX_ELLIPSOID_ANTENNAS:
                 with suppress(np.linalg.LinAlgError):
-                    return solve_from(stack, start)
+                    solved = solve_from(replace(stack, floors=None), start)
+                    if stack.floors is None:
+                        return solved
+                    # Beams that happen to meet the sensing floors are the best with them too.
+                    return solved._replace(proof=certify(stack, solved.beams))
         elif not protects or (trusting and antennas > rows):
             found, bound_sinr, _ = closed_form.two_user_optimum(stack, null_willie=protects)
             beams = np.stack(found, axis=1)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.beamforming.scaled import Scaled, Solution
-from controller.beamforming.solvers import closed_form, embedded, optimal, sdr, zero_forcing
+from controller.beamforming.solvers import closed_form, embedded, floors, optimal, sdr, zero_forcing
 from controller.detection.wardens import WARDENS
 
 
@@ -17,14 +17,27 @@ class Design:
     slow: bool = False  # whether the loop pauses the transmitter while it solves
     takes_listeners: bool = False  # beside Willie, or a Willie with several antennas
     embeds: bool = False  # whether the data rides in the radar's symbols, with no beam of its own
+    # Given the design's own answer, if that misses a sensing floor, it makes one that does not.
+    with_floors: Callable[[Scaled, Solution], Solution] | None = None
 
 
 DESIGNS = {
-    "optimal": Design(optimal.solve, takes_listeners=True),
+    "optimal": Design(optimal.solve, takes_listeners=True, with_floors=floors.two_beams),
     "sdr": Design(sdr.solve, slow=True),
     "zf": Design(zero_forcing.solve, takes_error_set=False, takes_listeners=True),
-    "unprotected": Design(closed_form.unprotected, protects=False, takes_listeners=True),
-    "embedded": Design(embedded.solve, takes_error_set=False, takes_listeners=True, embeds=True),
+    "unprotected": Design(
+        closed_form.unprotected,
+        protects=False,
+        takes_listeners=True,
+        with_floors=floors.unprotected,
+    ),
+    "embedded": Design(
+        embedded.solve,
+        takes_error_set=False,
+        takes_listeners=True,
+        embeds=True,
+        with_floors=floors.one_beam,
+    ),
 }
 
 
@@ -36,6 +49,13 @@ def refusal_of_listeners(method: str) -> str | None:
         f"method {method} cannot take listeners, or a Willie with several antennas; "
         "use optimal or zf"
     )
+
+
+def refusal_of_floors(method: str) -> str | None:
+    """A plug-in is given the sensing floors, and the certificate holds it to them."""
+    if method not in ("zf", "sdr"):
+        return None
+    return f"method {method} cannot take sensing floors; use optimal or embedded"
 
 
 def refusal_of_warden(method: str, warden: str) -> str | None:

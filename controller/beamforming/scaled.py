@@ -82,6 +82,8 @@ class Terms:
     objective: str
     floor_sinr: float
     embedded: bool  # whether Bob's data is in the radar beam
+    # (K, N): the sensing floors. Each row f asks for |fᴴw_radar|² ≥ 1.
+    floors: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def floor_channel(self) -> np.ndarray:
@@ -90,6 +92,12 @@ class Terms:
     @property
     def goal_channel(self) -> np.ndarray:
         return self.bob if self.objective == "rate" else self.target
+
+    def sensing_share(self, radar: np.ndarray) -> Any:
+        """What a radar beam (N,), or each of (B, N), reaches of its tightest sensing floor."""
+        if self.floors is None:
+            return np.full(radar.shape[:-1], np.inf)
+        return (np.abs(radar @ self.floors.conj().T) ** 2).min(axis=-1)
 
     def ordered(self, first: np.ndarray, second: np.ndarray) -> Beams:
         """Turns (radar, comm) into (floor, goal), and back."""
@@ -154,7 +162,7 @@ class Scaled(Terms):
     def stacked(self) -> Stack:
         listeners = tuple(listener.take(None) for listener in self.everyone)
         demands = self.kappa, self.cover, self.objective, self.floor_sinr, self.embedded
-        return Stack(self.target[None], self.bob[None], *demands, listeners)
+        return Stack(self.target[None], self.bob[None], *demands, listeners, floors=self.floors)
 
     def reduced(self) -> tuple[np.ndarray | None, "Scaled"]:
         """The same problem in the span of all its channels, and that span's basis.
@@ -162,7 +170,7 @@ class Scaled(Terms):
         Nothing is lost where the error sets map the span to itself. Otherwise the basis is None.
         """
         channels = [*self.listening_rows, self.target, self.bob]
-        if len(self.willie) <= len(channels):
+        if len(self.willie) <= len(channels) or self.floors is not None:
             return None, self
         basis, coordinates = np.linalg.qr(np.array(channels).T)
         roots: list[Any] = [self.error_root, *(listener.roots for listener in self.listeners)]

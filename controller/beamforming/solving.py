@@ -13,6 +13,7 @@ from controller.beamforming.scaled import (
     BITS_PER_LOG2,
     Infeasible,
     ScaledListener,
+    Solution,
     SolverFailure,
     Stack,
 )
@@ -32,9 +33,11 @@ def solve(problem: Problem) -> Result:
 
 
 def _certified(problem: Problem) -> Result:
-    design = DESIGNS[problem.method]
+    design, scaled = DESIGNS[problem.method], problem._scaled
     try:
-        beams, bound_sinr = design.solve(replace(problem._scaled, stated=problem))
+        beams, bound_sinr = design.solve(replace(scaled, stated=problem, floors=None))
+        if design.with_floors and scaled.sensing_share(beams.radar) < 1:
+            beams, bound_sinr = design.with_floors(scaled, Solution(beams, bound_sinr))
     except (Infeasible, SolverFailure, np.linalg.LinAlgError) as cause:
         return without_weights(problem, cause)
 
@@ -63,6 +66,7 @@ def certificate_of(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) ->
     beams = np.array([w_radar, w_comm]) / math.sqrt(problem.power)
     proof, names = certify(problem._scaled, beams), problem.listener_names
     mi_bits, rate_bits, excess = float(proof.mi_bits), float(proof.rate_bits), max(proof.excesses)
+    share = float(problem._scaled.sensing_share(beams[0]))
     return Certificate(
         mi_bits=mi_bits,
         rate_bits=rate_bits,
@@ -78,6 +82,7 @@ def certificate_of(problem: Problem, w_radar: np.ndarray, w_comm: np.ndarray) ->
         covert=proof.covert,
         binding_listener=names[proof.excesses.index(excess)],
         listener_excess=dict(zip(names, proof.excesses, strict=True)),
+        sensing_share=share if math.isfinite(share) else None,
     )
 
 
@@ -85,6 +90,8 @@ def _broken_demand(proof: Certificate, protects: bool) -> str | None:
     """What the weights fail in, or None if they may leave."""
     if not proof.power_ok:
         return f"their power is {proof.power:.13g}, above the budget of {proof.power_limit:.13g}"
+    if not proof.floor_ok and proof.sensing_share is not None and proof.sensing_share < 1:
+        return f"they reach {proof.sensing_share:.10g} of a sensing floor"
     if not proof.floor_ok:
         return (
             f"they reach {proof.floor_reached_bits:.10g} of the floor's {proof.floor_bits:g} bits"
@@ -124,6 +131,8 @@ def solve_perfect_batch(
     """`problem` under the perfect criterion, for channels (draws, antennas) all at once."""
     if problem.covertness.criterion != "perfect" or problem.method != "optimal":
         raise InputError("a batch needs covertness.criterion perfect and method optimal")
+    if problem.sensing:
+        raise InputError("a batch takes no sensing floors")
     if problem._scaled.listeners:
         raise InputError("a batch takes no listeners, and a Willie with one antenna")
     given = {"h_target": problem.h_target if h_target is None else h_target}

@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,13 +34,15 @@ def measure_background(soundings: Soundings, antennas: int) -> np.ndarray:
     return background
 
 
-def measure_phases(
-    soundings: Soundings, array: ArrayModel, angle_deg: float
-) -> tuple[np.ndarray, bool]:
-    """Each transmit chain's unit factor, with the first as 1.
+class Chains(NamedTuple):
+    """Each chain's gain, at a mean size of 1 and with the first one's phase as 0."""
 
-    Also whether they are given as at the background's tuning of the chips.
-    """
+    transmit: np.ndarray  # its factor in h_T
+    receive: np.ndarray
+    follow_background: bool  # whether they are given as at the background's tuning of the chips
+
+
+def measure_chains(soundings: Soundings, array: ArrayModel, angle_deg: float) -> Chains:
     array = replace(array, phases=None, leaks=False)
     heard = [find_echo(each.receptions["array"], array).echo for each in _usable(soundings)]
     echoes = [echo for echo in heard if echo]
@@ -56,17 +59,19 @@ def measure_phases(
         if array.antennas > 1 and any(echo.may_be_leakage for echo in echoes):
             raise RunError(f"leakage or clutter would count in the phases; {_FIRST}")
         logging.warning("with no background, any leakage counts in the phases; %s", _FIRST)
-    chip_phases = [echo.background.chip_phase for echo in echoes]
-    followed = None not in chip_phases
-    h_target = _aligned_mean(
-        [
-            echo.h_target / (array.on_chip @ [1, phase] if followed else 1)
-            for echo, phase in zip(echoes, chip_phases, strict=True)
+    followed = all(echo.background.chip_phase for echo in echoes)
+    ideal = plane_wave(array.antennas, array.spacing_wavelengths, math.sin(math.radians(angle_deg)))
+
+    def chains(measured: list[tuple[np.ndarray, complex | None]]) -> np.ndarray:
+        each = [
+            gains / (array.on_chip @ [1, phase] if followed else 1) for gains, phase in measured
         ]
-    )
-    ideal = plane_wave(len(h_target), array.spacing_wavelengths, math.sin(math.radians(angle_deg)))
-    phases = np.angle(h_target / ideal)
-    return np.exp(1j * (phases - phases[0])), followed
+        gains = _aligned_mean(each) / ideal
+        return gains * np.exp(-1j * np.angle(gains[0])) / np.sqrt(np.mean(np.abs(gains) ** 2))
+
+    transmit = chains([(echo.h_target, echo.background.chip_phase) for echo in echoes])
+    receive = chains([(echo.combiner, echo.background.receive_chip_phase) for echo in echoes])
+    return Chains(transmit, receive, followed)
 
 
 def _usable(soundings: Soundings) -> list[FrameOutcome]:

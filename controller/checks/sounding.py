@@ -14,7 +14,8 @@ from radio.protocol import Bench, Testbed
 def sound(
     testbed: Testbed, bench: Bench, settings: Settings, frames: int
 ) -> list[tuple[Cycle, FrameOutcome]]:
-    settings = changed(settings, {"radar.target_angle_deg": None})
+    unset = "target_angle_deg", "dwell_frames", "min_detection", "max_angle_error_deg"
+    settings = changed(settings, {f"radar.{key}": None for key in unset})
     plan = sounding_only(settings, (1, bench.antennas), "learning", "sounding the channels")
     unknown = ArrayModel(bench.antennas, settings.radar.spacing_wavelengths)
     soundings = []

@@ -59,9 +59,9 @@ def _announce(session: Session, settings: Settings) -> None:
     print(f"Taking commands on {session.control.endpoint or 'nothing'}", flush=True)
     announce_trace(settings, say=partial(print, flush=True))
     if settings.record.iq:
-        layout = settings.layout(antennas)
-        each = bytes_per_frame(session.bench, layout.frame_samples, layout.capture_samples)
-        fastest = each * settings.radio.sample_rate_hz / layout.capture_samples
+        layout, captured = settings.layout(antennas), settings.capture_samples(antennas)
+        each = bytes_per_frame(session.bench, layout.frame_samples, captured)
+        fastest = each * settings.radio.sample_rate_hz / captured
         free = shutil.disk_usage(session.folder).free
         total = f", {each * cycles / 1e6:,.0f} MB in all" if cycles else ""
         print(

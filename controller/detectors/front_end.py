@@ -28,7 +28,8 @@ class Symbols(NamedTuple):
 
 
 def symbols_in(capture: np.ndarray, layout: Layout) -> Symbols:
-    """`capture` is (antennas, samples), and two frames long."""
+    """`capture` is (antennas, samples), of which two frames are read."""
+    capture = capture[:, : layout.capture_samples]
     capture = capture - capture.mean(axis=1, keepdims=True)
     start, turn = _prefix_timing(capture)
     count = (capture.shape[1] - start) // SYMBOL

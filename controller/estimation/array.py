@@ -28,6 +28,9 @@ class ArrayModel:
     chips: int = 1
     jitter_variance: float = 0.0  # of each chip's own phase noise
     phases_follow_background: bool = False  # whether both were stored as at one tuning
+    # Each chain's own gain, if known. The second has the phases above, and their sizes too.
+    receive_gains: np.ndarray | None = None
+    transmit_gains: np.ndarray | None = None
 
     @cached_property
     def on_chip(self) -> np.ndarray:

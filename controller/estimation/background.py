@@ -23,6 +23,7 @@ _STEPS = 5
 class Background(NamedTuple):
     matrix: np.ndarray
     chip_phase: complex | None  # the second chip's factor in h_T since B was taken, if B shows it
+    receive_chip_phase: complex = 1  # its factor in what the array receives
 
 
 def find_background(heard: np.ndarray, array: ArrayModel, error_variance: float) -> Background:
@@ -51,7 +52,10 @@ def find_background(heard: np.ndarray, array: ArrayModel, error_variance: float)
         step = np.linalg.lstsq(normal, gram[:-1, -1] - prior @ unknowns)[0]
         unknowns = unknowns + np.clip(step, -0.5, 0.5)
     known = array.chips > 1 and error_variance * np.linalg.pinv(normal)[-1, -1] < _KNOWN_RAD**2
-    return Background(turned(unknowns), complex(np.exp(-1j * unknowns[-1])) if known else None)
+    if not known:
+        return Background(turned(unknowns), None)
+    receive, transmit = np.exp(1j * unknowns[2:]).tolist()
+    return Background(turned(unknowns), transmit.conjugate(), receive)
 
 
 @cache

@@ -16,6 +16,7 @@ from controller.errors import InputError
 from controller.files.arrays import reading
 from controller.files.sigmf import check_sha512, read_header
 from controller.files.versions import check_version
+from controller.loop.dwells import radar_for, sense
 from controller.loop.exchange import exchange
 from controller.loop.gate import repeats_in
 from controller.loop.plan import Plan
@@ -32,18 +33,19 @@ from radio.protocol import Capture
 from radio.recording import INDEX, RECORDING_VERSION, streams_of
 from radio.replay import ReplayTestbed
 
-_MAY_CHANGE = ("receiver.", "detector.", "run.cycles", "telemetry.", "record.")
+_MAY_CHANGE = ("receiver.", "detector.", "run.cycles", "telemetry.", "record.", "radar.false_alarm")
 
 
 @dataclass(frozen=True)
 class _Recorded:
     testbed: ReplayTestbed
     repeats: int
+    count: int
 
     def round_trip(self, frame: Frame, cycle: Cycle) -> dict[str, Capture]:
         cycle.repeats = self.repeats
         self.testbed.transmit(frame.samples)
-        return self.testbed.capture(frame.layout.capture_samples)
+        return self.testbed.capture(self.count)
 
 
 class Replay:
@@ -57,7 +59,7 @@ class Replay:
             if value != before.get(key) and not key.startswith(_MAY_CHANGE):
                 raise InputError(
                     f"{key} would have changed what was sent, so it needs a new run; a replay "
-                    "takes changes to [receiver] and [detector] only"
+                    "takes changes to [receiver], [detector] and radar.false_alarm only"
                 )
         if (first := next(run.cycles(), None)) and first.message:
             raise InputError(
@@ -86,6 +88,10 @@ class Replay:
         settings, manifest = self.settings, self._run.manifest
         writer = RunWriter(self._out, settings, manifest.bench, replay_of=manifest.run_id)
         known = self._array, Amplifiers(manifest.bench.antennas), self._secret
+        radar, count = (
+            radar_for(settings, self._array),
+            settings.capture_samples(self._array.antennas),
+        )
         ended = "fault: the replay did not finish"
         try:
             with threadpool_limits(1):
@@ -93,8 +99,12 @@ class Replay:
                     settings = changed(settings, setting_changes(old.changes), stored=True)
                     cycle = old
                     if old.radios:
-                        air = _Recorded(self._testbed, self._repeats(old, settings))
-                        cycle, _ = exchange(air, Plan.of(old), old.cycle, settings, *known)
+                        air = _Recorded(self._testbed, self._repeats(old, settings), count)
+                        cycle, heard = exchange(air, Plan.of(old), old.cycle, settings, *known)
+                        if radar and (then := old.sensing):
+                            sense(radar, cycle, heard, then.time_s)
+                            for kept in ("aim_deg", "h_target", "searching"):
+                                setattr(cycle.sensing, kept, getattr(then, kept))
                         for name, figures in old.listeners.items():
                             cycle.at(name).tracking = figures.tracking
                         for kept in ("time_s", "segment", "changes", "tracking", "truth"):

@@ -15,6 +15,7 @@ from controller.loop.exchange import FrameOutcome
 from controller.loop.subband_choice import SubbandChoice
 from controller.measurement.amplifiers import Amplifiers
 from controller.records.cycle import Cycle, Tracking
+from controller.sensing.radar import Radar
 from controller.settings.model import Settings
 
 # Enough past estimates to learn an error set anew at once, when the subbands change.
@@ -36,6 +37,7 @@ class ChannelState:
         self._subband_choice = SubbandChoice() if settings.design.subbands == "auto" else None
         self.subbands: int = 1 if self._subband_choice else settings.design.subbands
         self.amplifiers = Amplifiers(array.antennas)  # unlike the channels, they outlast a mute
+        self.radar: Radar | None = None  # with a dwell
         self.start: Any = None  # the solver's last answer
         self.forget()
 

@@ -8,6 +8,7 @@ from itertools import count
 from controller.beamforming.designs import DESIGNS, antenna_shortage
 from controller.errors import InputError, RunError
 from controller.loop.channel_state import ChannelState
+from controller.loop.dwells import radar_for, sense
 from controller.loop.exchange import FrameOutcome, exchange, timed
 from controller.loop.frame_source import FrameSource
 from controller.loop.gate import Forbidden, Gate
@@ -82,9 +83,11 @@ class Loop:
         )
         self._last_timing_ms: dict[str, float] = {}
         rate_hz = settings.radio.sample_rate_hz
-        self._gate = Gate(testbed, bench, rate_hz, steering.objection, self._pacer)
+        dwell_frames = settings.radar.dwell_frames
+        self._gate = Gate(testbed, bench, rate_hz, steering.objection, self._pacer, dwell_frames)
         self._array = load_array_model(settings, bench)
         self.csi = ChannelState(settings, self._array)
+        self.csi.radar = radar_for(settings, self._array, keyed=source is not None)
         self.outcome: FrameOutcome | None = None  # of the last cycle, if a frame went out
         self._mutes = 0
         self._fault: str | None = None
@@ -155,6 +158,8 @@ class Loop:
             self._lose_radio(cycle.fault, heard.muted_from_outside)
             return cycle, heard
         self._heard_at_s, self._give_up_at_s = time.monotonic(), None
+        if self.csi.radar:
+            sense(self.csi.radar, cycle, heard, self._gate.captured_at_s)
         with timed(timing_ms, "estimate"):
             self.csi.learn(heard, cycle)
         cycle.timing_ms |= timing_ms

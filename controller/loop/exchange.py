@@ -44,6 +44,7 @@ class FrameOutcome:
     echo: Echo | None = None
     aim: np.ndarray | None = None
     captures: dict[str, Capture] = field(default_factory=dict)
+    dwell: Capture | None = None  # the array's whole capture, where it has several repeats
     muted_from_outside: bool = False
     frame: Frame | None = None
     evidence: dict[str, dict[str, Evidence]] = field(default_factory=dict)  # by listener and warden
@@ -93,6 +94,12 @@ def exchange(
         cycle.fault, heard.muted_from_outside = str(fault), isinstance(fault, MutedFromOutside)
         return cycle, heard
     with timed(timing_ms, "receive"):
+        if settings.radar.dwell_frames:  # the link and the meter need only two frames of it
+            heard.dwell = heard.captures["array"]
+            heard.captures = {
+                name: Capture(capture.samples[:, : layout.capture_samples].copy(), capture.overflow)
+                for name, capture in heard.captures.items()
+            }
         checked = check_captures(heard.captures, frame, settings)
     heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in checked}
     with timed(timing_ms, "measure"):
@@ -107,7 +114,7 @@ def exchange(
                 cycle.beams[name] = gains.levels(got.noise)
                 if not trouble:
                     _measure_user(name, cycle, heard, gains, settings, array, compression)
-            elif got:
+            elif got and not heard.dwell:
                 heard.echo, heard.aim = find_echo(got, array, settings.radar.target_angle_deg)
                 if heard.echo and not trouble:
                     cycle.radar = measure_radar(frame, got, heard.echo)

@@ -28,11 +28,14 @@ class Gate:
         sample_rate_hz: float,
         objection: Callable[[bool], Forbidden | None] = lambda carries_data: None,
         pacer: Pacer | None = None,
+        dwell_frames: int | None = None,
     ) -> None:
         self._testbed, self._real_time = testbed, bench.real_time
         self._sample_rate_hz, self._objection = sample_rate_hz, objection
         self._busy = threading.Lock()
         self._pacer, self._opening = pacer, False
+        self._dwell_frames, self._started_s = dwell_frames, time.monotonic()
+        self.captured_at_s = 0.0  # the simulator has no clock, so there it counts the samples
         self.pauses = False  # whether the transmitter is turned down after each paced frame
 
     def round_trip(self, frame: Frame, cycle: Cycle) -> dict[str, Capture]:
@@ -45,14 +48,19 @@ class Gate:
         with self._busy:
             check()
             start_s, layout = time.monotonic(), frame.layout
+            count, rate_hz = layout.frame_samples * (self._dwell_frames or 2), self._sample_rate_hz
             try:
                 with timed(cycle.timing_ms, "transmit"):
                     self._testbed.transmit(frame.samples)
+                self.captured_at_s += count / rate_hz
+                if self._real_time:
+                    self.captured_at_s = time.monotonic() - self._started_s
                 with timed(cycle.timing_ms, "capture"):
-                    captures = self._testbed.capture(layout.capture_samples)
+                    captures = self._testbed.capture(count)
             finally:
                 on_air_s = time.monotonic() - start_s if self._real_time else None
-                cycle.repeats = repeats_in(on_air_s, layout.frame_samples / self._sample_rate_hz)
+                repeats = repeats_in(on_air_s, layout.frame_samples / rate_hz)
+                cycle.repeats = max(repeats, self._dwell_frames or 1)
             # Here, since any later moment would show how long the message's work took.
             if self._pacer and self.pauses:
                 self._testbed.pause()

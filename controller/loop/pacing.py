@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 
-OPEN_STAGES = ("transmit", "capture", "receive", "estimate", "solve")
+OPEN_STAGES = ("transmit", "capture", "receive", "sense", "estimate", "solve")
 _TIMED_FRAMES = 3
 _MARGIN = 1.5  # on the open part, so that its own jitter seldom costs a turn
 _NAP_S = 0.05

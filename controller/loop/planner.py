@@ -4,7 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from controller.beamforming import BandListener, Bands, BandsResult, Covertness, solve_bands
+from controller.beamforming import (
+    BandListener,
+    Bands,
+    BandsResult,
+    Covertness,
+    Sensing,
+    solve_bands,
+)
 from controller.errors import InputError, PluginError
 from controller.estimation.array import ArrayModel
 from controller.estimation.echo import fixed_aim
@@ -61,6 +68,8 @@ def _within_headroom(weights: Weights, settings: Settings) -> Weights:
 
 def plan_next(csi: ChannelState, settings: Settings, array: ArrayModel, antennas: int) -> Plan:
     aim = csi.heard.aim if csi.heard else None
+    if csi.radar:
+        aim = csi.radar.aim
     if aim is None:
         aim = fixed_aim(array, settings.radar.target_angle_deg)
     try:
@@ -92,6 +101,11 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
     else:
         alpha, noise_radar = 1.0, power / 10 ** (settings.radar.assumed_echo_snr_db / 10)
     noise_bob = heard.receptions["bob"].noise
+    wanted, sensing = settings.radar, None
+    assumed_strength = 10 ** (wanted.assumed_echo_snr_db / 10) / power
+    if outlook := csi.radar and csi.radar.outlook(power, assumed_strength):
+        floors = outlook.floors(wanted.min_detection, wanted.max_angle_error_deg)
+        sensing = Sensing(channels=floors) if len(floors) else None
     try:
         bands = Bands(
             **demands(settings),
@@ -102,6 +116,7 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
             power=power,
             noise_radar=noise_radar,
             noise_bob=noise_bob,
+            sensing=sensing,
         )
         result = solve_bands(bands, csi.start)
     except (InputError, np.linalg.LinAlgError) as fault:
@@ -124,12 +139,10 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
     elif settings.waveform.data == "qam":
         orders = uncoded_orders((np.abs(comm) ** 2 / (np.abs(radar) ** 2 + noise_bob)).min(axis=1))
     weights = Weights(result.w_radar * share, result.w_comm * share, power, orders)
-    plan = Plan(
-        _within_headroom(weights, settings),
-        design=_figures(result, listeners),
-        radar_designed=True,
-        problem=bands,
-    )
+    weights, figures = _within_headroom(weights, settings), _figures(result, listeners)
+    if outlook:
+        figures.detection, figures.angle_error_deg = outlook.predicted(weights.radar)
+    plan = Plan(weights, design=figures, radar_designed=True, problem=bands)
     return plan.without_data(*clipping.args) if clipping else plan
 
 

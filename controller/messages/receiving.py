@@ -31,13 +31,13 @@ def receive_file(
     meta = (recording / IQ / "bob" if recording.is_dir() else recording).with_suffix(".sigmf-meta")
     if recording.is_dir() and not meta.exists():
         raise InputError(f"{recording} holds no samples; send with --set record.iq=true")
+    frames = settings.radar.dwell_frames or 2, 2
     # The settings need not say how many antennas the array had: the frames do.
     layouts = [settings.layout(antennas) for antennas in range(1, MAX_ANTENNAS + 1)]
+    lengths = {each.frame_samples * n: each.capture_samples for each in layouts for n in frames}
     inbox, fitting, found, read = Inbox(key, settings.receiver, QAM, EMBEDDED), 0, 0, 0
     with threadpool_limits(1):
-        for number, samples in enumerate(
-            _captures(meta, {each.capture_samples for each in layouts})
-        ):
+        for number, samples in enumerate(_captures(meta, lengths)):
             fitting += 1
             if layout := _layout_of(samples, layouts):
                 layouts, receipt = [layout], inbox.hear(samples, layout)
@@ -57,8 +57,8 @@ def _layout_of(samples: np.ndarray, layouts: list[Layout]) -> Layout | None:
     return next((layout for layout in fitting if find_nonce(samples[0], layout)), None)
 
 
-def _captures(meta: Path, lengths: set[int]) -> Iterator[np.ndarray]:
-    """Each capture that has one of these lengths, as (1, samples)."""
+def _captures(meta: Path, lengths: dict[int, int]) -> Iterator[np.ndarray]:
+    """Each capture that has one of these lengths, as (1, samples), cut to the length beside it."""
     values, data = read_json(meta), meta.with_suffix(".sigmf-data")
     header = global_of(values, meta)
     check_version(
@@ -75,7 +75,7 @@ def _captures(meta: Path, lengths: set[int]) -> Iterator[np.ndarray]:
         for start, end in pairwise([*starts, last]):
             if start >= 0 and end <= last and end - start in lengths:
                 file.seek(start * BYTES_PER_SAMPLE)
-                rails = np.frombuffer(file.read((end - start) * BYTES_PER_SAMPLE), "<i2")
+                rails = np.frombuffer(file.read(lengths[end - start] * BYTES_PER_SAMPLE), "<i2")
                 yield from_int16(rails.reshape(-1, 1, 2))
 
 

@@ -11,6 +11,7 @@ from controller.estimation.array import plane_wave
 from controller.files.pairs import from_pairs
 from controller.measurement.figures import Trials
 from controller.records.cycle import Cycle, ListenerFigures
+from controller.sensing.figures import Sensing, SpeedAngleMap
 
 _BINS = 48
 _THEORY_CYCLES = 24
@@ -90,9 +91,10 @@ def listeners_in(cycle: Cycle) -> dict[str, Cycle | ListenerFigures]:
 
 def beam_patterns(cycle: Cycle, spacing_wavelengths: float) -> Patterns | None:
     """The echo gives the chains' phases towards the target; the spacing gives other angles."""
-    if cycle.radar is None or cycle.pilot_power <= 0:
+    if not ((aimed := cycle.radar or cycle.sensing) and aimed.h_target) or cycle.pilot_power <= 0:
         return None
-    h_target, target_deg = from_pairs(cycle.radar.h_target), cycle.radar.angle_deg
+    h_target = from_pairs(aimed.h_target)
+    target_deg = aimed.aim_deg if isinstance(aimed, Sensing) else aimed.angle_deg
     angles_deg = np.linspace(-90, 90, 181)
     sines = np.sin(np.radians(angles_deg)) - math.sin(math.radians(target_deg or 0))
     turns = plane_wave(len(h_target), spacing_wavelengths, sines)
@@ -104,3 +106,11 @@ def beam_patterns(cycle: Cycle, spacing_wavelengths: float) -> Patterns | None:
     lowest = 10 ** (PATTERN_LOWEST_DB / 10)
     radar_db, comm_db = (10 * np.log10(np.maximum(beam, lowest)) for beam in (radar, comm))
     return Patterns(angles_deg, radar_db, comm_db, target_deg)
+
+
+def map_edges(drawn: SpeedAngleMap) -> tuple[float, float, float, float]:
+    """The outer edges of its cells: the least and greatest angle, and then speed."""
+    speeds, angles = len(drawn.levels_db), len(drawn.levels_db[0])
+    angle_deg = 90 * angles / (angles - 1) if angles > 1 else 90.0
+    speed_mps = drawn.max_speed_mps * speeds / max(speeds - 1, 1)
+    return -angle_deg, angle_deg, -speed_mps, speed_mps

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from controller.formatting import counted
+from controller.formatting import counted, figure
 from controller.presentation.wording import listeners_of, with_interval
 from controller.records.names import spoken
 
@@ -15,6 +15,8 @@ def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
     lines = [f"Data went out in {segment['cycles_transmitting']} of {segment['cycles']} cycles."]
     for held in segment["held"].values():
         lines += [f"Off in {count}: {reason}." for reason, count in held["reasons"].items()]
+    if sensing := segment.get("sensing"):
+        lines += _on_sensing(sensing)
     if segment["promise"]["by_construction"]:
         return [*lines, *_on_embedded(segment), *_on_link(segment), *_on_room(segment)]
     if per_decision:
@@ -41,6 +43,33 @@ def message_remarks(summary: dict[str, Any]) -> list[str]:
             "design.power_dbfs, and raise radio.array.tx_gain_db by as much."
         )
     return lines
+
+
+def _on_sensing(sensing: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"The radar detected something moving in {sensing['dwells_with_detections']} of "
+        f"{counted(sensing['dwells'], 'dwell')}, and made {counted(sensing['tracks'], 'track')}."
+    )
+    if unusable := sensing["dwells_unusable"]:
+        yield f"The array did not find its own frame, whole, in {counted(unusable, 'dwell')}."
+    elif not sensing["dwells_with_angles"]:
+        yield "It gave no angles, and so kept no sensing floor. Run covertbeam calibrate for those."
+    for track in sensing["last_tracks"][:3]:
+        where = "" if track["angle_deg"] is None else f" at {track['angle_deg']:.1f}°"
+        way = "away" if track["speed_mps"] > 0 else "nearer"
+        speed_mps = abs(track["speed_mps"])
+        yield f"Track {track['number']} was last{where}, moving {way} at {speed_mps:.2f} m/s."
+    if (detection := sensing["detection_predicted"]) is not None:
+        yield (
+            f"For the worst target the designs predicted a chance of detection of {detection:.3f}, "
+            f"and an angle's error of {sensing['angle_error_deg_predicted']:.2f}°."
+        )
+    for name, target in sensing["targets"].items():
+        errors = figure(target["angle_error_deg"], 2, "°"), figure(target["aim_error_deg"], 2, "°")
+        yield (
+            f"By the simulator's truth, {name} was detected in {target['detected']:.0%} of the "
+            f"designed dwells. Its angle was off by {errors[0]} rms, and the beam by {errors[1]}."
+        )
 
 
 def _on_embedded(segment: dict[str, Any]) -> Iterator[str]:
@@ -109,7 +138,8 @@ def _on_link(segment: dict[str, Any]) -> Iterator[str]:
         kind = "uncoded" if promise["by_construction"] else "uncoded QAM"
         yield f"Bob got {bob['bit_errors']:,} of {bob['bits']:,} {kind} bits wrong."
     if (mi_bits := radar["mi_bits_data_off"]) is not None:
-        yield f"With the data beam off, the designed radar beam gave an MI of {mi_bits:.2f} bits."
+        without = "With no data in it" if promise["by_construction"] else "With the data beam off"
+        yield f"{without}, the designed radar beam gave an MI of {mi_bits:.2f} bits."
     if radar["may_be_leakage"]:
         yield (
             "WARNING: the echo may be the array hearing itself, and then the MI and the angle mean "

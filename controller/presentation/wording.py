@@ -60,7 +60,8 @@ def headline(segment: dict[str, Any]) -> Headline:
         return Headline("undecided", "IDLE", f"The radar ran for {frames}, with no message.")
     if not segment["cycles_transmitting"]:
         held = next(iter(segment["held"].values()), {"reason": "the run has no cycles"})
-        return Headline("undecided", "NO DATA SENT", f"The data beam stayed off: {held['reason']}.")
+        stayed = "None was embedded" if promise["by_construction"] else "The data beam stayed off"
+        return Headline("undecided", "NO DATA SENT", f"{stayed}: {held['reason']}.")
     if promise["by_construction"]:
         rate = f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol."
         if dead := dead_link(segment):
@@ -203,9 +204,10 @@ def figure_table(segment: dict[str, Any], per_decision: bool = True) -> Table:
     embedded = segment["promise"]["by_construction"]
     rows = rows if per_decision or embedded else []
     rows += bits_rows("Bob's rate, bits", bob, "rate_bits", "bob_rate_bits")
-    rows += bits_rows("Radar MI, bits", radar, "mi_bits", "radar_mi_bits")
-    true_angle = figure(truth.get("radar_angle_deg"), 1, "°")
-    rows.append(["Target angle", with_interval(radar, "angle_deg", 1, "°"), "", "", true_angle])
+    if "sensing" not in segment:
+        rows += bits_rows("Radar MI, bits", radar, "mi_bits", "radar_mi_bits")
+        true_angle = figure(truth.get("radar_angle_deg"), 1, "°")
+        rows.append(["Target angle", with_interval(radar, "angle_deg", 1, "°"), "", "", true_angle])
     headers = ["", "measured (95%)", "meter", "predicted", "simulator's truth"]
     columns = [0, 1, *[2] * (per_decision and not embedded), 3, *[4] * bool(truth)]
     return [headers[n] for n in columns], [[row[n] for n in columns] for row in rows]

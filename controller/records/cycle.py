@@ -20,6 +20,7 @@ from controller.measurement.figures import (
     Trials,
 )
 from controller.records.message import MessageFigures
+from controller.sensing.figures import Sensing
 
 TRANSMITTING = "transmitting"
 PROBING, IDLE = "probing", "idle"  # two causes of a frame with no data
@@ -75,6 +76,9 @@ class DesignFigures(Record):
     subbands: int | None = Field(None, ge=1)
     binding: str | None = None  # the listener with the worst case
     worst_case_excess: float | None = None
+    # With a dwell: for the worst target, from the pilots and the radar beam.
+    detection: float | None = None
+    angle_error_deg: float | None = None
 
 
 class Tracking(Record):
@@ -124,6 +128,7 @@ class Cycle(Record):
     verdict: str | None = None
     bob: BobFigures | None = None
     radar: RadarFigures | None = None
+    sensing: Sensing | None = None
     tracking: Tracking | None = None
     message: MessageFigures | None = None
     timing_ms: dict[str, float] = Field(default_factory=dict)
@@ -136,6 +141,8 @@ class Cycle(Record):
             raise ValueError("w_radar and w_comm differ in shape")
         if self.radar and len(self.radar.h_target) != shape[-2]:
             raise ValueError("h_target and the weights differ in length")
+        if self.sensing and len(self.sensing.h_target) not in (0, shape[-2]):
+            raise ValueError("the sensing's h_target and the weights differ in length")
         return self
 
     @property
@@ -154,5 +161,6 @@ class Cycle(Record):
         return self.listeners[listener]
 
     def to_line(self) -> str:
-        absent = {key for key in ("truth", "listeners", "message") if not getattr(self, key)}
+        optional = "truth", "listeners", "message", "sensing"
+        absent = {key for key in optional if not getattr(self, key)}
         return self.model_dump_json(exclude=absent)

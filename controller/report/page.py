@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,15 @@ from controller.presentation.remarks import message_remarks, remarks
 from controller.records.storage.reader import RunReader
 from controller.report.history import History
 from controller.report.plots import plots
+from controller.report.sensing import Trails, sensing_figure
 from controller.settings.loading import to_toml
 
 
 def render(run: RunReader, summary: dict[str, Any]) -> str:
     history = History(run.cycles(), summary)
     drawn = plots(history, summary, run.settings.radar.spacing_wavelengths)
+    if "sensing" in summary and (moving := sensing_figure(Trails(run.cycles(), summary["cycles"]))):
+        drawn = chain([("What the radar found.", moving)], drawn)
     return filled(
         "report.html",
         drawn,

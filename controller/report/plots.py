@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from controller.errors import InputError
 from controller.files.pairs import from_pairs
 from controller.plotting import COLOURS, literal, panels
 from controller.presentation.curves import EnergyPool, Patterns, beam_patterns
@@ -14,13 +15,19 @@ from controller.records.names import listening_as
 from controller.records.storage.reader import RunReader
 from controller.report.history import History
 from controller.report.over_time import over_time
+from controller.report.sensing import Trails, sensing_figure
 
 BLUE, ORANGE = COLOURS[:2]
 
 
-def run_figure(reader: RunReader) -> Figure:
-    """The run over time."""
+def run_figure(reader: RunReader, sensing: bool | None = None) -> Figure:
+    """The run over time, or what its radar found. By default, the second if it had a dwell."""
     summary = reader.summary()
+    if sensing or (sensing is None and "sensing" in summary):
+        if figure := sensing_figure(Trails(reader.cycles(), summary["cycles"])):
+            return figure
+        if sensing:
+            raise InputError("this run has no usable dwell; set radar.dwell_frames")
     return over_time(History(reader.cycles(), summary), summary)
 
 

@@ -73,18 +73,20 @@ def to_toml(settings: Settings, only_changes: bool = False) -> str:
     values = settings.model_dump(exclude_none=True, exclude_defaults=only_changes)
     if not settings.listeners:
         values.pop("listeners", None)
+    if not settings.sim.targets:
+        values.get("sim", {}).pop("targets", None)
     values["radio"] = settings.radio.model_dump(exclude_none=True, exclude={"hold_on_overflow"})
     return tomli_w.dumps({"format_version": SETTINGS_VERSION} | values)
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """By dotted names. Empty tables vanish, but for a listener's, which needs no setting."""
+    """By dotted names. Empty tables vanish, but for a listener's or a target's."""
     if prefix.count(".") > _MAX_DEPTH:
         raise InputError(f"unknown setting {prefix[:60]}…: it nests too deeply")
     flat: dict[str, Any] = {}
     for key, value in values.items():
-        is_listener = re.fullmatch(r"listeners\.[^.]*", f"{prefix}{key}")
-        nested = isinstance(value, Mapping) and bool(value or not is_listener)
+        is_named = re.fullmatch(r"(listeners|sim\.targets)\.[^.]*", f"{prefix}{key}")
+        nested = isinstance(value, Mapping) and bool(value or not is_named)
         flat |= flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value}
     return flat
 

@@ -6,20 +6,27 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from controller.beamforming.designs import DESIGNS, refusal_of_listeners, refusal_of_warden
+from controller.beamforming.designs import (
+    DESIGNS,
+    refusal_of_floors,
+    refusal_of_listeners,
+    refusal_of_warden,
+)
 from controller.beamforming.problem.demands import EPSILON_RANGE
+from controller.detection.radar_theory import LIGHT_MPS
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
 from controller.errors import brief, nearest
 from controller.receiver.smoothing import MAX_DEGREE
 from controller.settings.endpoints import DEFAULT_CONTROL, DEFAULT_PUBLISH, check_endpoint
-from controller.waveform.layout import SUBBAND_COUNTS, Layout, layout_for
+from controller.waveform.layout import MAX_ANTENNAS, SUBBAND_COUNTS, Layout, layout_for
 from radio.protocol import RECEIVERS
 from radio.settings import BoardSettings, RadioSettings, Section
 from sim.settings import ListenerSettings, SimSettings
 
 SETTINGS_VERSION = 1
 MAX_LISTENERS = 4
+MAX_DWELL_SAMPLES, MAX_DELAY_SAMPLES = 2_000_000, 12
 STORED = "stored"  # the context in which a stored run's settings are checked
 
 
@@ -114,10 +121,38 @@ class RadarSettings(Section):
         None, ge=-90, le=90, description="Aim here, rather than at the strongest echo."
     )
     assumed_echo_snr_db: float = Field(
-        20.0, ge=-60, le=80, description="For the MI floor, when aiming by angle with no echo."
+        20.0,
+        ge=-60,
+        le=80,
+        description="Of an echo that is not measured: for the MI floor when aiming by angle or "
+        "with a dwell, and for a sector's floors.",
     )
     spacing_wavelengths: float = Field(0.5, gt=0, le=10, description="Of the line array.")
     calibration: str | None = Field(None, description="A file from `covertbeam calibrate`.")
+    dwell_frames: int | None = Field(
+        None, ge=4, le=64, description="Capture so many repeats, to find moving targets."
+    )
+    false_alarm: float = Field(
+        0.001, ge=1e-12, le=1, description="The mean number of false detections in a dwell."
+    )
+    max_speed_mps: float = Field(8.0, ge=0.5, le=300, description="How fast a target may be.")
+    max_range_m: float = Field(15.0, ge=1, le=1e4, description="How far away it may be.")
+    min_detection: float | None = Field(
+        None, gt=0, le=0.999999, description="A floor on each target's chance of detection."
+    )
+    max_angle_error_deg: float | None = Field(
+        None, ge=0.001, le=90, description="A limit on the Cramér-Rao bound of each one's angle."
+    )
+    sector_deg: list[Annotated[float, Field(ge=-90, le=90)]] | None = Field(
+        None,
+        min_length=2,
+        max_length=2,
+        description="Two angles, between which those two limits hold and the search stays.",
+    )
+
+    @property
+    def has_floors(self) -> bool:
+        return bool(self.min_detection or self.max_angle_error_deg)
 
 
 class WaveformSettings(Section):
@@ -227,6 +262,30 @@ class Settings(Section):
         if self.embeds and warden in WARDENS and (why := refusal_of_warden("embedded", warden)):
             raise ValueError(f"design.{why}")
         return self
+
+    @model_validator(mode="after")
+    def _keep_the_dwell_within_limits(self) -> Self:
+        radar, method = self.radar, self.design.method
+        if radar.has_floors and method in DESIGNS and (refusal := refusal_of_floors(method)):
+            raise ValueError(f"design.{refusal}")
+        if not radar.dwell_frames:
+            if radar.has_floors:
+                raise ValueError("a sensing floor needs a dwell; set radar.dwell_frames, say to 10")
+            return self
+        if (samples := self.capture_samples(MAX_ANTENNAS // 4)) > MAX_DWELL_SAMPLES:
+            raise ValueError(
+                f"radar.dwell_frames = {radar.dwell_frames} makes a capture of {samples:,} "
+                f"samples, and the limit is {MAX_DWELL_SAMPLES:,}; lower it, or "
+                "waveform.payload_symbols"
+            )
+        most_m = MAX_DELAY_SAMPLES * LIGHT_MPS / self.radio.sample_rate_hz / 2
+        if radar.max_range_m > most_m:
+            raise ValueError(f"radar.max_range_m may be up to {most_m:.0f} at this sample rate")
+        return self
+
+    def capture_samples(self, antennas: int) -> int:
+        """Two frames hold one whole frame, and a dwell takes more."""
+        return self.layout(antennas).frame_samples * (self.radar.dwell_frames or 2)
 
     @property
     def embeds(self) -> bool:

@@ -94,6 +94,14 @@ class Layout:
         shares = np.diff(edges[edges <= self.slots * self.slot_samples]) / USED
         return float(1 + shares @ shares / shares.sum()) / 2
 
+    @cached_property
+    def free_share(self) -> float:
+        """The mean share of the payload symbols that reach into no H1 slot."""
+        edges = np.minimum(
+            np.arange(self.payload_symbols + 1) * USED / self.slot_samples, self.slots
+        )
+        return float(np.mean(0.5 ** (np.ceil(edges[1:]) - np.floor(edges[:-1]))))
+
     def elements_of(self, slots: np.ndarray) -> np.ndarray:
         """(payload symbols, subcarriers): True in the chosen slots."""
         chosen = np.zeros((self.payload_symbols, USED), bool)

@@ -177,9 +177,12 @@ class TimingChart(Chart):
         self.fix_range("y", 0.4 - len(STAGES), 0.6)
 
     def draw(self, state: State, view: View) -> None:
-        times = [
-            [c.timing_ms.get(stage, 0) for stage in STAGES] for c in state.recent(25) if c.radios
-        ]
+        times = [[_stage_ms(c, stage) for stage in STAGES] for c in state.recent(25) if c.radios]
         medians = np.clip(np.median(times or [[0] * len(STAGES)], axis=0), 0, 1e9)
         self.bars.setOpts(width=medians)
         self.show_range("x", 0, max(1.0, float(medians.max())))
+
+
+def _stage_ms(cycle: Cycle, stage: str) -> float:
+    """The work on a dwell counts as measuring."""
+    return cycle.timing_ms.get(stage, 0) + cycle.timing_ms.get("sense", 0) * (stage == "measure")

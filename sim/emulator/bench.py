@@ -4,6 +4,7 @@ import copy
 import errno
 import logging
 import threading
+import time
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -112,6 +113,9 @@ class EmulatedBoard:
         with self.bench.lock:
             on_air = self.bench.previous if stale else buffer.queued.popleft()
             buffer.queued.append(self.bench.on_air())
+            air = self.bench.air
+            air.time_s = time.monotonic() - self.bench.started_s
+            air.capture_s = count / air.scene.sample_rate_hz
             # The other kernel buffers fill while this one travels, and it stays intact.
             self.registers.status |= OVERFLOW
         samples = np.zeros((self.registers.channels, count), np.complex64)
@@ -172,7 +176,7 @@ class EmulatedBench:
         reference_tx_gain_db: float,
         reference_rx_gain_db: dict[str, float],
     ) -> None:
-        self.air, self.lock = air, threading.RLock()
+        self.air, self.lock, self.started_s = air, threading.RLock(), time.monotonic()
         self.reference_rx_gain_db = reference_rx_gain_db
         self._reference_tx_gain_db = reference_tx_gain_db
         self.violations: deque[str] = deque(maxlen=1000)

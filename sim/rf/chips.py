@@ -31,6 +31,10 @@ class Chips:
             phases = synthesiser_phases(self._rng, self.count, samples.shape[1], sample_rate_hz)
             samples *= phasors(phases)[self.of_antenna]
 
+    def fresh_jitter(self, count: int, sample_rate_hz: float) -> np.ndarray:
+        """(chips, count): what each chip's phase noise adds to a signal of 1."""
+        return phasors(synthesiser_phases(self._rng, self.count, count, sample_rate_hz)) - 1
+
     def skew(self, cycles_per_sample: np.ndarray) -> np.ndarray:
         """(antennas, frequencies): the gain of the later chips' delay."""
         delays = self.skew_samples * (self.of_antenna > 0)

@@ -1,5 +1,8 @@
 """The RF flaws of an AD9361-like transmitter and receiver, applied to samples."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from radio.protocol import PEAK
@@ -54,6 +57,14 @@ class Mixer:
         return mixed
 
 
+class Path(NamedTuple):
+    """A part of what arrives that is turned in its own way, and so does not repeat."""
+
+    spectrum: np.ndarray  # (1 or channels, period)
+    gains: np.ndarray  # (1 or channels,)
+    turning: np.ndarray  # (samples,)
+
+
 class Receiver:
     """Samples a repeating signal with its own clock, and adds its own noise."""
 
@@ -83,6 +94,7 @@ class Receiver:
         sample_rate_hz: float,
         detuning_hz: float,
         away_hz: float,
+        paths: Sequence[Path] = (),
     ) -> np.ndarray:
         """`spectrum` is (channels, period): the FFT of one period at the antennas, or None.
 
@@ -93,7 +105,7 @@ class Receiver:
         samples *= self._noise_power**0.5
         if spectrum is not None:
             offset_hz = detuning_hz - self._crystal_error * carrier_hz * self._flaws.carrier_offset
-            signal = self._sample(spectrum, count)
+            signal = self._sample(spectrum, count, paths)
             signal *= self._lo(count, offset_hz, sample_rate_hz)
             if self._is_array:
                 self._array.jitter(signal, sample_rate_hz)
@@ -105,12 +117,14 @@ class Receiver:
         samples = self._mixer.apply(samples)
         return convert(samples) if self._flaws.converters else samples
 
-    def _sample(self, spectrum: np.ndarray, count: int) -> np.ndarray:
+    def _sample(self, spectrum: np.ndarray, count: int, paths: Sequence[Path]) -> np.ndarray:
         whole, fraction = self._rng.integers(spectrum.shape[1]), self._rng.random()
         start = whole * self._flaws.start_time + fraction * self._flaws.fractional_delay
-        return sample(
-            spectrum, count, start, 1 / (1 + self._crystal_error * self._flaws.clock_offset)
-        )
+        clock = count, start, 1 / (1 + self._crystal_error * self._flaws.clock_offset)
+        signal = sample(spectrum, *clock)
+        for path in paths:
+            signal += path.gains[:, None] * (sample(path.spectrum, *clock) * path.turning)
+        return signal
 
     def _lo(self, count: int, offset_hz: float, sample_rate_hz: float) -> np.ndarray:
         lo = ramp(offset_hz / sample_rate_hz, count)
@@ -119,5 +133,7 @@ class Receiver:
             # A link has two synthesisers, but those of an array of several chips are theirs to add.
             synthesisers = 2 if self._array.count == 1 else int(not self._is_array)
             phases = synthesisers**0.5 * synthesiser_phases(self._rng, 1, count, sample_rate_hz)[0]
-            lo *= phasors(phases + crystal_wander(self._rng, count, sample_rate_hz))
+            # The array's own echo has one crystal at both ends, so its wander cancels.
+            wander = crystal_wander(self._rng, count, sample_rate_hz) * (not self._is_array)
+            lo *= phasors(phases + wander)
         return lo

@@ -193,6 +193,11 @@ def test_paper_makes_every_figure(tmp_path, monkeypatch):
             path.read_text(encoding="utf-8"),
         )
         text = re.sub(r"bytes = \[.*]", "bytes = [20, 40]", text.replace("= 20000", "= 20"))
+        text = (
+            text.replace("dwell_frames = 10", "dwell_frames = 4")
+            .replace("-44.0", "0.0")
+            .replace("-36.0 ", "0.0 ")
+        )
         (shortened / path.name).write_text(text, encoding="utf-8")
     monkeypatch.setattr("controller.settings.bundled.SWEEPS", shortened)
     # Laying out and drawing are most of the time, and other tests do both.
@@ -200,7 +205,7 @@ def test_paper_makes_every_figure(tmp_path, monkeypatch):
     paper.command(tmp_path, draws=1, workers=1)
     names = list(bundled_files(SWEEPS))
     assert names[:12] == [f"fig{number:02}" for number in range(2, 14)]
-    assert len(names) == 20
+    assert len(names) == 22
     for name in names:
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert {row["failed"] for row in rows(tmp_path / f"{name}.csv")} == {"0"}

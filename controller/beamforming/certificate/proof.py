@@ -44,11 +44,14 @@ def certify(problem: Scaled | Stack, beams: np.ndarray) -> Proof:
         worst = (excesses := stack_excesses(problem, beams)).max(axis=1)
     else:
         worst = max(excesses := excess_of_each(problem, Beams(*beams)))  # type: ignore[assignment]
+    floor_ok = spare_bits >= -FLOOR_SLACK_BITS
+    if problem.floors is not None:
+        floor_ok = floor_ok & (problem.sensing_share(beams[..., 0, :]) >= 1 - RELATIVE_SLACK)
     return Proof(
         mi_bits,
         rate_bits,
         excesses,
         power_ok=radar_power + comm_power <= 1 + RELATIVE_SLACK,
-        floor_ok=spare_bits >= -FLOOR_SLACK_BITS,
+        floor_ok=floor_ok,
         covert=worst <= problem.kappa * (1 + RELATIVE_SLACK) + NULL_EXCESS,
     )

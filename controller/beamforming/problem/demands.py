@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.beamforming.designs import DESIGNS
 from controller.beamforming.problem.fields import choice, number
+from controller.beamforming.problem.sensing import Sensing
 from controller.detection.theory import CRITERIA, allowed_excess
 from controller.detection.wardens import WARDENS
 from controller.errors import InputError
@@ -59,6 +60,7 @@ class Demands:
     min_rate_bits: float | None = None
     alpha: complex = 1.0
     method: str = "optimal"
+    sensing: Sensing | None = None
 
     @property
     def floor_key(self) -> str:
@@ -75,7 +77,11 @@ class Demands:
         log2_sinr = min(self.floor_bits, _UNREACHABLE_BITS) / (
             0.5 if self.objective == "rate" else 1
         )
+        floors = self.sensing and self.sensing.floors(
+            h_bob.shape[-1], abs(self.alpha) ** 2 / self.noise_radar
+        )
         return {
+            "floors": None if floors is None else floors * self.power**0.5,
             "target": (h_target.T * (echo_gain * self.power / self.noise_radar) ** 0.5).T,
             "bob": h_bob * (self.power / self.noise_bob) ** 0.5,
             "kappa": self.covertness.allowed_excess,

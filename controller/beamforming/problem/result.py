@@ -25,6 +25,7 @@ class Certificate(NamedTuple):
     covert: bool
     binding_listener: str = "willie"  # whose worst excess is the greatest
     listener_excess: dict[str, float] | None = None  # each one's worst excess, by name
+    sensing_share: float | None = None  # of the tightest sensing floor; `floor_ok` needs 1
 
 
 @dataclass(frozen=True, eq=False)

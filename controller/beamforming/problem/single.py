@@ -7,7 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.beamforming.designs import DESIGNS, refusal_of_listeners, refusal_of_warden
+from controller.beamforming.designs import (
+    DESIGNS,
+    refusal_of_floors,
+    refusal_of_listeners,
+    refusal_of_warden,
+)
 from controller.beamforming.problem.demands import MAX_SNR_DB, Covertness, Demands
 from controller.beamforming.problem.fields import build, choice, complex_array, number, positive
 from controller.beamforming.problem.listeners import (
@@ -18,6 +23,7 @@ from controller.beamforming.problem.listeners import (
     checked_listeners,
     noises,
 )
+from controller.beamforming.problem.sensing import Sensing
 from controller.beamforming.scaled import Scaled
 from controller.errors import InputError, brief
 
@@ -31,7 +37,7 @@ class Problem(Demands):
 
     Each channel has one entry per antenna. The power and the noises are linear, in any one unit.
     A Willie with several antennas has a row of `h_willie` for each, and may have a noise for each.
-    `covertness`, `csi_error` and each of the `listeners` beside him may be given as mappings.
+    `covertness`, `csi_error`, `sensing` and each of the `listeners` may be given as mappings.
     The method `embedded` needs nothing of Willie.
     """
 
@@ -69,6 +75,10 @@ class Problem(Demands):
         store("covertness", build(Covertness, self.covertness, "covertness"))
         if self.csi_error is not None:
             store("csi_error", build(CsiError, self.csi_error, "csi_error"))
+        if self.sensing is not None:
+            store("sensing", build(Sensing, self.sensing, "sensing"))
+            if refusal := refusal_of_floors(self.method):
+                raise InputError(refusal)
         if refusal := refusal_of_warden(self.method, self.covertness.warden):
             raise InputError(refusal)
         choice(self.objective, "objective", ("rate", "mi"))
@@ -124,6 +134,7 @@ class Problem(Demands):
         )
         checked: dict[str, Any] = {"h_target": scaled.target, "h_bob": scaled.bob}
         checked |= {"h_willie": scaled.willie, "csi_error": scaled.error_root}
+        checked["sensing"] = 0.0 if scaled.floors is None else np.abs(scaled.floors).max()
         for index, (h, roots) in enumerate(scaled.listeners):
             prefix = f"listeners[{index - 1}]." if index else ""
             checked[f"{prefix}h" if index else "h_willie"] = h

@@ -36,6 +36,12 @@ def refine(problem: Scaled, start: Beams) -> Beams | None:
     """A feasible local optimum, by sequential quadratic programming on the exact worst case."""
     if problem.listeners:  # several antennas have no one worst channel to follow
         return by_newton(problem, start)[0]
+    found = local_optimum(problem, start)
+    return found and repair(problem, found)
+
+
+def local_optimum(problem: Scaled, start: Beams) -> Beams | None:
+    """Against Willie's first antenna alone. It may miss a constraint by a little."""
     from scipy.optimize import minimize
 
     # Each beam in units of its own size: the data beam can be a thousandth of the radar's.
@@ -47,7 +53,7 @@ def refine(problem: Scaled, start: Beams) -> Beams | None:
 
     @lru_cache(maxsize=1)
     def evaluate(point: bytes) -> tuple[np.ndarray, np.ndarray]:
-        """The cost and three margins, and their gradients."""
+        """The cost and the margins, and their gradients."""
         beams = unpack(np.frombuffer(point))
         cover_beam = beams[0] * math.sqrt(problem.cover)
         _, worst = worst_excess(problem.willie, problem.error_root, cover_beam, beams[1])
@@ -62,7 +68,12 @@ def refine(problem: Scaled, start: Beams) -> Beams | None:
             1 - np.vdot(beams, beams).real,
         ]
         slopes = np.array([-reached_slope, floored_slope, -exposed_slope / allowed, -2 * beams])
-        return np.array(values), (slopes * sizes).reshape(4, -1).view(float)
+        if (floors := problem.floors) is not None:
+            lit = floors.conj() @ beams[0]
+            values += np.log(np.abs(lit) ** 2 + 1e-30).tolist()
+            on_radar = 2 * floors * (lit / (np.abs(lit) ** 2 + 1e-30))[:, None]
+            slopes = np.concatenate([slopes, np.stack([on_radar, 0 * on_radar], axis=1)])
+        return np.array(values), (slopes * sizes).reshape(len(values), -1).view(float)
 
     found = minimize(
         lambda point: evaluate(point.tobytes())[0][0],
@@ -77,7 +88,7 @@ def refine(problem: Scaled, start: Beams) -> Beams | None:
         bounds=[(-1 / size, 1 / size) for size in np.repeat(sizes, 2 * len(problem.bob))],
         options={"maxiter": 150, "ftol": 1e-9},
     )
-    return repair(problem, Beams(*unpack(found.x))) if np.isfinite(found.x).all() else None
+    return Beams(*unpack(found.x)) if np.isfinite(found.x).all() else None
 
 
 def _log_sinr(

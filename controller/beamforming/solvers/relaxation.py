@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from controller.beamforming.certificate.joint_bound import multiplier_signs
-from controller.beamforming.scaled import Scaled, ScaledListener, power
+from controller.beamforming.scaled import Scaled, ScaledListener, SolverFailure, power
 
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 # Clarabel's time grows as the sixth power of an inequality's side: seconds at 17, a minute at 34.
@@ -72,6 +72,11 @@ def relax(problem: Scaled, guess: np.ndarray | None = None) -> Relaxed | None:
         )
         rows, eta = np.vstack([rows, placed]), eta + len(listener.h)
         cones.append(cone)
+    if problem.floors is not None:  # fᴴW_radar·f ≥ t
+        lit = np.zeros((len(problem.floors), rows.shape[1]))
+        lit[:, radar], lit[:, t] = _gains(flat[radar], problem.floors), -1
+        rows = np.vstack([rows, lit / np.abs(lit).max(axis=1, keepdims=True)])
+        cones.append(clarabel.NonnegativeConeT(len(lit)))
     limits = np.zeros(len(rows))
     limits[0] = 1
     cost = np.zeros(rows.shape[1])
@@ -84,6 +89,34 @@ def relax(problem: Scaled, guess: np.ndarray | None = None) -> Relaxed | None:
     covariances = (x[:t].reshape(2, 1, count) @ flat.reshape(2, count, count)) / x[t]
     bound_sinr = max(0.0, -answer.obj_val, -answer.obj_val_dual) * goal_scale
     return Relaxed(covariances.reshape(2, size, size), bound_sinr, answer.status == _SOLVED[0])
+
+
+def relax_one_beam(goal: np.ndarray, floors: np.ndarray) -> Relaxed | None:
+    """The most gᴴWg with tr W ≤ 1 and fᴴWf ≥ 1 for each row f, or None if no W meets those."""
+    size, scale = len(goal), power(goal) + 1e-300
+    flat = _hermitian_basis(size).reshape(size * size, -1)
+    sizes = np.vecdot(floors, floors).real
+    if sizes.min() < 1:
+        return None
+    rows = [-flat[:, :: size + 1].sum(axis=1).real[None], _gains(flat, floors) / sizes[:, None]]
+    limits = np.r_[1, -1 / sizes, np.zeros(len(_cone_map(size)))]
+    cones = [clarabel.NonnegativeConeT(1 + len(floors)), clarabel.PSDTriangleConeT(2 * size)]
+    cost, matrix = -_gains(flat, goal[None])[0] / scale, -np.vstack([*rows, _cone_map(size)])
+    answer = _run_clarabel(cost, matrix, limits, cones, _settings(careful=True))
+    if answer is not None and answer.status == clarabel.SolverStatus.PrimalInfeasible:
+        return None
+    if answer is None or answer.status not in _SOLVED:
+        raise SolverFailure("the sensing floors lie at the very edge of what the power allows")
+    covariance = (np.array(answer.x) @ flat).reshape(size, size)
+    bound_sinr = max(-answer.obj_val, -answer.obj_val_dual) * scale
+    return Relaxed(np.array([covariance, 0 * covariance]), bound_sinr, True)
+
+
+def _gains(flat: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """(channels, terms): hᴴ·term·h, for flattened matrices."""
+    return (
+        (channels.conj()[:, :, None] * channels[:, None]).reshape(len(channels), -1) @ flat.T
+    ).real
 
 
 def _scales(

@@ -27,7 +27,7 @@ def command(
     import numpy as np
 
     from controller.assembly.backends import make_backend
-    from controller.checks.calibrating import FRAMES, measure_background, measure_phases
+    from controller.checks.calibrating import FRAMES, measure_background, measure_chains
     from controller.checks.sounding import sound
     from controller.files.documents import check_folder_of
     from controller.files.pairs import to_pairs
@@ -40,7 +40,10 @@ def command(
     settings = settings_from(config, assignments)
     # In the simulator we play the person who takes the target away, or places it.
     placed = {"sim.target": False} if angle is None else {"sim.target_angle_deg": angle}
-    settings = changed(settings, placed)
+    if settings.sim.targets:
+        placed["sim.target"] = angle is not None
+    still = settings.sim.model_copy(update={"targets": {}})
+    settings = changed(settings.model_copy(update={"sim": still}), placed)
     path = out or Path(settings.radar.calibration or "calibration.json")
     check_folder_of(path)
     with closing(make_backend(settings).testbed) as testbed:
@@ -62,8 +65,10 @@ def command(
             print(f"Next, place a target, and run: covertbeam calibrate {again} --angle DEG")
     else:
         array = saved.array_model(settings, bench, calibration)
-        phases, followed = measure_phases(soundings, array, angle)
+        transmit, receive, followed = measure_chains(soundings, array, angle)
+        phases = transmit / np.abs(transmit)
         news = {"phases": to_pairs(phases), "phases_follow_background": followed}
+        news |= {"transmit_gains": to_pairs(transmit), "receive_gains": to_pairs(receive)}
         calibration.model_copy(update=news).save(path)
         print("Chain phases:", ", ".join(f"{d:.1f}°" for d in np.degrees(np.angle(phases))))
     print(f"Saved {path}")

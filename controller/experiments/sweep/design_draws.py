@@ -8,15 +8,17 @@ import numpy as np
 from scipy.special import j0
 
 from controller.assembly.traces import snapshots_for
-from controller.beamforming import CsiError, Listener, Problem, solve
+from controller.beamforming import CsiError, Listener, Problem, Sensing, solve
 from controller.beamforming.scaled import gain
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
-from controller.estimation.array import plane_wave
+from controller.estimation.array import ArrayModel, plane_wave
 from controller.experiments.sweep.metrics import Row, listener_columns
 from controller.loop.channel_state import uniform_in_ball
+from controller.loop.dwells import radar_for
 from controller.loop.planner import demands
 from controller.settings.model import Settings
+from controller.waveform.layout import USED
 
 DESIGN_SETTINGS = {
     *(f"design.{k}" for k in ("method", "objective", "min_mi_bits", "min_rate_bits", "power_dbfs")),
@@ -26,6 +28,8 @@ DESIGN_SETTINGS = {
     *(f"sim.{k}" for k in ("antennas", "target_angle_deg", "trace", "trace_bob", "trace_willie")),
     *(f"sim.trace_{k}" for k in ("axes", "variable", "antennas", "centre_hz", "drop_junk")),
     *(f"listeners.NAME.{k}" for k in ("antennas", "protect", "snr_db", "trace_user")),
+    *(f"radar.{k}" for k in ("dwell_frames", "false_alarm", "sector_deg")),
+    *(f"radar.{k}" for k in ("min_detection", "max_angle_error_deg")),
     *("listeners.NAME.distance_wavelengths", "radio.willie.antennas"),
 }
 _ROUNDING = 1e-9
@@ -63,6 +67,7 @@ def design_draw(settings: Settings, seed: int, draw: int) -> Row:
         noise_bob=10 ** (-sim.bob_snr_db / 10),
         **to_willie,
         csi_error=error,
+        sensing=_sensing(settings, len(h_bob)),
         listeners=[
             Listener(channels[name].estimate, channels[name].noise, error, name)
             for name in settings.protected
@@ -146,6 +151,22 @@ def draw_channels(
         estimate, true = np.stack([antenna(name, m, distance) for m in range(antennas)], axis=1)
         channels[name] = Channel(estimate, true, 10 ** (-snr_db / 10))
     return h_bob, channels
+
+
+def _sensing(settings: Settings, antennas: int) -> Sensing | None:
+    """For the target that stands still, as if it moved, or else for the sector."""
+    wanted, ones = settings.radar, np.ones(antennas)
+    array = ArrayModel(antennas, 0.5, receive_gains=ones, transmit_gains=ones)
+    if not (wanted.has_floors and (radar := radar_for(settings, array))):
+        return None
+    return Sensing(
+        angles_deg=[] if wanted.sector_deg else [settings.sim.target_angle_deg],
+        sector_deg=wanted.sector_deg,
+        min_detection=wanted.min_detection,
+        max_angle_error_deg=wanted.max_angle_error_deg,
+        false_alarm=math.exp(-radar.ideal_threshold),
+        elements=(wanted.dwell_frames or 1) * settings.layout(antennas).payload_symbols * USED,
+    )
 
 
 def _design_v(settings: Settings) -> float:

@@ -114,6 +114,7 @@ def _loop_draw(task: Task, draw: int) -> Row:
         "transmitting": sent / summary["cycles"],
         "coverage": summary["tracker"]["coverage"],
         **each["willie"] | to_any,
+        **_sensing_columns(summary.get("sensing")),
         **listener_columns(each, least | to_any),
     }
 
@@ -121,3 +122,14 @@ def _loop_draw(task: Task, draw: int) -> Row:
 def _least(values: list[Any]) -> float | None:
     """The worst is unknown while any one is."""
     return None if None in values else min(values, default=None)
+
+
+def _sensing_columns(sensing: dict[str, Any] | None) -> Row:
+    if not sensing:
+        return {}
+    targets = sensing["targets"].values()
+    errors_deg = [target["angle_error_deg"] for target in targets]
+    return {
+        "detection": _least([target["detected"] for target in targets]),
+        "angle_error_deg": None if None in errors_deg else max(errors_deg, default=None),
+    } | {key: sensing[key] for key in ("detection_predicted", "angle_error_deg_predicted")}

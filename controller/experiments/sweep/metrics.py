@@ -27,14 +27,19 @@ _OF_EACH_LISTENER = {
     "loop": ("xi", "xi_meter", "xi_true", "exposed", "cycles_exposed"),
     "message": (),
 }
+# Only where some point has a dwell. What is measured is of the simulator's worst target.
+_OF_SENSING = ("detection", "detection_predicted", "angle_error_deg", "angle_error_deg_predicted")
 PROTECTED = "protected"  # the worst of those from whom the data is hidden
 
 
 def metrics_of(level: str, points: Iterable[Settings]) -> tuple[str, ...]:
     """Listeners have columns only where some point has one beside Willie."""
+    points = list(points)
+    senses = level == "loop" and any(settings.radar.dwell_frames for settings in points)
     names = dict.fromkeys(name for settings in points for name in settings.listener_antennas)
     groups = [PROTECTED, *map(listener_group, names)] if len(names) > 1 else []
-    return *METRICS[level], *(f"{g}.{m}" for g in groups for m in _OF_EACH_LISTENER[level])
+    own = *METRICS[level], *_OF_SENSING * senses
+    return *own, *(f"{g}.{m}" for g in groups for m in _OF_EACH_LISTENER[level])
 
 
 def listener_group(name: str) -> str:

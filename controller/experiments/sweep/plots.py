@@ -26,6 +26,10 @@ _LABELS = {
     "covert_bits": "covert bits",
     "bits_per_element": "delivered bits an element",
     "hidden_bits_per_element": "delivered and not seen, bits an element",
+    "detection": "share of dwells detected",
+    "angle_error_deg": "angle's rms error (degrees)",
+    "radar.min_detection": "floor on the chance of detection",
+    "radar.max_angle_error_deg": "limit on the angle's error (degrees)",
     "exposed": "share exposed",
     "kl01": "D(p0‖p1) (nats)",
     "kl10": "D(p1‖p0) (nats)",
@@ -43,6 +47,10 @@ _KEYS = {
     "xi_predicted": "predicted ξ",
     "xi_true": "true ξ",
     "xi_meter": "metered ξ",
+    "detection": "measured",
+    "angle_error_deg": "measured",
+    "detection_predicted": "predicted",
+    "angle_error_deg_predicted": "predicted",
 }
 # The least that an axis spans, as a share of its values and outright. Finer is solver noise.
 _LEAST_SHARE, _LEAST_SPAN, _LEAST_SPAN_NATS = 2e-3, 1e-2, 1e-6

@@ -10,6 +10,7 @@ from controller.records.cycle import STAGES, TRANSMITTING, Cycle, WardenFigures
 from controller.records.names import summary_key
 from controller.records.statistics.averages import Mean, Median
 from controller.records.statistics.listener import ListenerStatistics
+from controller.records.statistics.sensing import SensingStatistics
 from controller.records.statistics.verdict import worst
 from controller.settings.model import Settings
 from controller.waveform.layout import OCCUPIED_FRACTION
@@ -37,6 +38,7 @@ class Segment:
         self._means: defaultdict[str, Mean] = defaultdict(Mean)
         self._medians: defaultdict[str, Median] = defaultdict(Median)
         self._subbands: Counter[int] = Counter()
+        self._sensing = SensingStatistics()
 
     def add(self, cycle: Cycle) -> None:
         """Also notes in the cycle whether it was exposed."""
@@ -48,6 +50,7 @@ class Segment:
         flags = [seen[name] for name in self._protected]
         cycle.exposed = True if any(flags) else None if None in flags else False
         self._add_radios(cycle)
+        self._sensing.add(cycle)
         if cycle.state == TRANSMITTING:
             self._add_link(cycle)
             return
@@ -75,6 +78,8 @@ class Segment:
     def to_dict(self) -> dict[str, Any]:
         settings, running = self.settings, self.running()
         layout, wardens = settings.layout(self._antennas), running["willie"]
+        sensing, captured = self._sensing.to_dict(), settings.capture_samples(self._antennas)
+        stages = (*STAGES, "sense") if sensing else STAGES
         return self._heading | {
             "cycles": self.counts["cycles"],
             "cycles_transmitting": self.counts["transmitting"],
@@ -98,6 +103,7 @@ class Segment:
             | {key: self._medians[key].value for key in _ANGLES}
             | {"calibrated": settings.radar.calibration is not None}
             | {"may_be_leakage": 2 * self.counts["leaky"] > self.counts["echoes"]},
+            **({"sensing": sensing} if sensing else {}),
             "radios": {
                 name: {"hit_share": self._means[f"hit {name}"].value}
                 | {key: self._medians[f"{key} {name}"].value for key in _LEVELS}
@@ -108,8 +114,8 @@ class Segment:
             "truth": self._truth(),
             "timing": {
                 "compute_ms": self._medians["compute"].value,
-                "capture_air_ms": 1e3 * layout.capture_samples / settings.radio.sample_rate_hz,
-                "stages_ms": {stage: self._medians[stage].value for stage in STAGES},
+                "capture_air_ms": 1e3 * captured / settings.radio.sample_rate_hz,
+                "stages_ms": {stage: self._medians[stage].value for stage in stages},
             },
         }
 

@@ -29,6 +29,9 @@ class Calibration(BaseModel):
     background: list[list[Pair]] | None = None
     phases: list[Pair] | None = None
     phases_follow_background: bool = False  # whether both are stored as at one tuning of the chips
+    # Each chain's whole gain, for the radar for moving targets.
+    receive_gains: list[Pair] | None = None
+    transmit_gains: list[Pair] | None = None
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(mode="json", warnings=False))
@@ -60,6 +63,7 @@ def load_calibration(path: Path, settings: Settings, bench: Bench) -> Calibratio
                 "go back to that tuning, or calibrate again into a new file"
             )
     rows = [calibration.background, *(calibration.background or []), calibration.phases]
+    rows += [calibration.receive_gains, calibration.transmit_gains]
     if any(row is not None and len(row) != bench.antennas for row in rows):
         raise InputError(f"{path} is damaged: its arrays are not for {bench.antennas} antennas")
     return calibration
@@ -67,9 +71,12 @@ def load_calibration(path: Path, settings: Settings, bench: Bench) -> Calibratio
 
 def array_model(settings: Settings, bench: Bench, calibration: Calibration | None) -> ArrayModel:
     phases = np.ones(bench.antennas, complex) if bench.phases_aligned else None
-    background = None
+    background, receive_gains, transmit_gains = None, phases, phases
     if calibration and calibration.phases:
-        phases = from_pairs(calibration.phases)
+        transmit_gains = phases = from_pairs(calibration.phases)
+    if calibration and calibration.receive_gains and calibration.transmit_gains:
+        receive_gains = from_pairs(calibration.receive_gains)
+        transmit_gains = from_pairs(calibration.transmit_gains)
     if calibration and calibration.background:
         background = from_pairs(calibration.background)
     return ArrayModel(
@@ -82,6 +89,8 @@ def array_model(settings: Settings, bench: Bench, calibration: Calibration | Non
         chips=(chips := chips_of(bench)),
         jitter_variance=chip_jitter_rad(settings.radio.carrier_hz) ** 2 * (chips > 1),
         phases_follow_background=bool(calibration and calibration.phases_follow_background),
+        receive_gains=receive_gains,
+        transmit_gains=transmit_gains,
     )
 
 

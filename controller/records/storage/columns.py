@@ -13,7 +13,8 @@ from controller.files.pairs import from_pairs
 from controller.files.tables import write_csv
 from controller.records.cycle import Cycle
 
-_FOR_DISPLAY = ("energies_h0", "energies_h1", "constellation")
+_FOR_DISPLAY = ("energies_h0", "energies_h1", "constellation", "map")
+_LISTS = ("detections", "tracks")  # each gives its length, and then its entries by place
 _COMPLEX = ("w_radar", "w_comm", "h_target", "h_bob", "h_willie", "h")
 # These names stand in every table, even of a run that never measured them.
 LEADING = ("cycle", "time_s", "segment", "state", "reason", "bob_rate_bits", "radar_mi_bits")
@@ -25,7 +26,10 @@ def row_of(cycle: Cycle) -> dict[str, Any]:
 
     def add(prefix: str, values: dict[str, Any]) -> None:
         for key, value in values.items():
-            if isinstance(value, dict):
+            if key in _LISTS and prefix == "sensing_":
+                row[prefix + key] = len(value)
+                add(f"{prefix}{key}_", {str(place): each for place, each in enumerate(value)})
+            elif isinstance(value, dict) and key not in _FOR_DISPLAY:
                 add(f"{prefix}{key}_", value)
             elif value is not None and key not in _FOR_DISPLAY:
                 if isinstance(value, list):
