@@ -42,7 +42,7 @@ def one_room(seed: int, chips: int) -> dict[str, list[Any]]:
             found["strong"].append(
                 [snr_db, snr_db - one.snr_db, *misses / ideal[1:], *misses / stated]
             )
-    for snr_db in (12, 15) * 10 if chips == 1 else ():
+    for snr_db in (12, 15) * 30 if chips == 1 else ():
         sensing, _ = room.dwell(target := place(rng, snr_db))
         found["weak"].append([snr_db, bool(nearest(sensing, *target[:2])), sensing.threshold_db])
     for same_speed in (True, False) * 2:
@@ -76,8 +76,7 @@ def against_theory(pool: ProcessPoolExecutor) -> None:
             stated = np.sqrt(np.mean(strong[:, column + 3] ** 2))
             print(f"{name}: {what} by SNR {np.round(each, 2)}; over its stated error {stated:.2f}")
             pooled = float(np.sqrt(np.mean(strong[:, column] ** 2)))
-            if chips == 1:
-                report(f"{name}: {what}'s error over its bound", pooled, most=1.6)
+            report(f"{name}: {what}'s error over its bound", pooled, most=1.6)
         for snr_db in (12, 15) if chips == 1 else ():
             _, hits, thresholds_db = every["weak"][every["weak"][:, 0] == snr_db].T
             marcum = ncx2.sf(2 * 10 ** (thresholds_db / 10), 2, 2 * 10 ** ((snr_db - loss_db) / 10))

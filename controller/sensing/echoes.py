@@ -29,14 +29,23 @@ class Peak(NamedTuple):
     sine: float
 
 
+class Shape(NamedTuple):
+    """One repeat of an echo of unit gain, after the cancelling."""
+
+    delay: float  # in samples
+    waveform: np.ndarray  # (N, L)
+    sums: np.ndarray  # (taps, 1, blocks, N²)
+    ghost_sums: np.ndarray | None
+
+
 @dataclass(frozen=True, eq=False)
 class Echo:
     peak: Peak
-    delay: float  # in samples
+    shape: Shape
+    gain: complex
     signature: Signature
     energy: float  # its SNR, times the noise
     curvature: np.ndarray  # of that energy, in the shift and the sine
-    waveform: np.ndarray  # (N, L): one repeat of it, after the cancelling
     sums: np.ndarray  # (taps, repeats, blocks, N²): its share of the block sums
     ghost: np.ndarray | float  # the same, for its mirror image at the opposite speed
 
@@ -63,7 +72,8 @@ class EchoSearch:
         self.echoes: list[Echo] = []
         while len(self.echoes) < _MOST_ECHOES and (peak := self._highest_peak()):
             self.echoes.append(self._taken_out(peak))
-            for number in [*range(len(self.echoes))] * (_REFITS * (len(self.echoes) > 1)):
+            refits = _REFITS if len(self.echoes) > 1 else int(dwell.phase_noise.real)
+            for number in [*range(len(self.echoes))] * refits:
                 self._refit(number)
         self.echoes = [echo for echo in self.echoes if self._holds_up(echo)]
         self.echoes.sort(key=lambda echo: -echo.energy)
@@ -127,7 +137,7 @@ class EchoSearch:
         self._left += old.ghost
 
     def _taken_out(self, peak: Peak, replaced: Echo | None = None) -> Echo:
-        doppler, dwell = self._doppler, self._dwell
+        doppler = self._doppler
         peak, curvature = self._refined(peak)
         shifts = np.array([peak.shift])
         sums = doppler.matched(doppler.folded(self._left[peak.tap], shifts), shifts)[0]
@@ -136,23 +146,28 @@ class EchoSearch:
         else:
             signature = self.signatures.at(peak.sine)
         others = [echo for echo in self.echoes if echo is not replaced]
-        delay = self._delay_of(peak, signature, others)
-        arriving = signature.receive.astype(np.complex64)[:, None]
-        linear, mirrored = dwell.phase_noise.split(arriving * dwell.sent(delay, signature.transmit))
-        shape, vector = self._sums_of(linear), signature.vector
-        own = np.vdot(vector, shape[peak.tap, 0].sum(axis=0)) * doppler.energies(shifts)[0] ** 0.5
-        gain = np.vdot(vector, sums) / own
+        # Its own ghost moves a lone echo too little to change its shape.
+        shape = replaced.shape if replaced and not others else self._shape(peak, signature, others)
+        own = shape.sums[peak.tap, 0].sum(axis=0) * doppler.energies(shifts)[0] ** 0.5
+        gain = complex(np.vdot(signature.vector, sums) / np.vdot(signature.vector, own))
         turns = (gain * np.outer(doppler.by_repeat(shifts), doppler.by_block(shifts)))[..., None]
         turns = turns.astype(np.complex64)
-        ghost = 0.0 if mirrored is None else self._sums_of(mirrored) * turns.conj()
+        ghost = 0.0 if shape.ghost_sums is None else shape.ghost_sums * turns.conj()
         energy = float(self.signatures.scores(sums[None], self.gram, np.array([peak.sine]))[0, 0])
-        waveform = linear * np.complex64(gain)
-        echo = Echo(peak, delay, signature, energy, curvature, waveform, shape * turns, ghost)
+        echo = Echo(peak, shape, gain, signature, energy, curvature, shape.sums * turns, ghost)
         self._left -= echo.sums + ghost
         return echo
 
-    def _sums_of(self, waveform: np.ndarray) -> np.ndarray:
-        return np.array([block_sums(waveform[None], sent) for sent in self._templates])
+    def _shape(self, peak: Peak, signature: Signature, others: list[Echo]) -> Shape:
+        def sums_of(waveform: np.ndarray) -> np.ndarray:
+            return np.array([block_sums(waveform[None], sent) for sent in self._templates])
+
+        delay, dwell = self._delay_of(peak, signature, others), self._dwell
+        arriving = signature.receive.astype(np.complex64)[:, None]
+        linear, mirrored = dwell.phase_noise.split(arriving * dwell.sent(delay, signature.transmit))
+        return Shape(
+            delay, linear, sums_of(linear), None if mirrored is None else sums_of(mirrored)
+        )
 
     def _refined(self, peak: Peak) -> tuple[Peak, np.ndarray]:
         """Newton's method on the matched filter's energy, with slopes from a 3 × 3 stencil."""
@@ -183,7 +198,7 @@ class EchoSearch:
         for other in others:
             own = np.array([other.peak.shift])
             turns = (doppler.by_repeat(own)[0] @ by_repeat) * doppler.by_block(own).T
-            waveform = combiner.astype(np.complex64) @ other.waveform
+            waveform = (other.gain * combiner).astype(np.complex64) @ other.shape.waveform
             heard -= turns.astype(np.complex64) * waveform.reshape(-1, SYMBOL)
         heard *= doppler.by_block(shifts).conj().T.astype(np.complex64)
         sent = signature.transmit.conj().astype(np.complex64)[None] @ dwell.spectra

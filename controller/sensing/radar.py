@@ -195,7 +195,7 @@ class Radar:
             speed_error_mps=shift_variance**0.5 * -self._mps_per_turn,
             angle_deg=angle_deg,
             angle_error_deg=angle_error_deg,
-            range_m=echo.delay * self._m_per_sample if timed else None,
+            range_m=echo.shape.delay * self._m_per_sample if timed else None,
             range_error_m=delay_error * self._m_per_sample if timed else None,
             snr_db=decibels(snr),
         )

@@ -110,5 +110,5 @@ def test_data_moves_a_plain_radars_angle_and_not_that_of_a_send():
         for keyed in (True, False):
             (found,) = radar_for(room.settings, array, keyed).sense(frame, capture, 0).detections
             angles_deg[keyed, with_data] = np.array([found.angle_deg, found.snr_db])
-    assert angles_deg[True, True] == pytest.approx(angles_deg[True, False], abs=0.02)
-    assert abs(angles_deg[False, True] - angles_deg[False, False]).max() > 0.2
+    moved = {keyed: abs(angles_deg[keyed, True] - angles_deg[keyed, False]) for keyed in (0, 1)}
+    assert moved[True].max() < min(0.02, moved[False].max() / 5)
