@@ -38,6 +38,12 @@ def test_the_problem_and_the_sweeps(tmp_path):
         assert len(load_sweep(tmp_path / "spec.toml").points) == points
 
 
+def test_the_sensing_floors():
+    stated = json.loads(examples("formats.md", "json")[0])
+    stated |= json.loads("{" + examples("sensing.md", "json")[0] + "}")
+    assert solve(Problem.from_dict(stated)).certificate.sensing_share >= 1
+
+
 def test_the_python_examples(tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "tests" / "samples" / "v1" / "run", tmp_path / "first")
     monkeypatch.chdir(tmp_path)

@@ -16,6 +16,7 @@ from controller.sensing.figures import Sensing, SpeedAngleMap
 _BINS = 48
 _THEORY_CYCLES = 24
 PATTERN_LOWEST_DB = -50.0
+MAP_LOWEST_DB = 5  # the noise alone seldom passes it
 
 
 class Histograms(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controller.plotting import COLOURS, panels
-from controller.presentation.curves import map_edges
+from controller.presentation.curves import MAP_LOWEST_DB, map_edges
 from controller.records.cycle import Cycle
 from controller.sensing.figures import Sensing
 
@@ -49,7 +49,13 @@ def sensing_figure(trails: Trails) -> Figure | None:
     levels_db = np.array(trails.last.map.levels_db)
     top_db, edges = max(levels_db.max(), 20), map_edges(trails.last.map)
     image = chart.imshow(
-        levels_db, "Greys", aspect="auto", origin="lower", extent=edges, vmin=0, vmax=top_db
+        levels_db,
+        "Greys",
+        aspect="auto",
+        origin="lower",
+        extent=edges,
+        vmin=MAP_LOWEST_DB,
+        vmax=top_db,
     )
     figure.colorbar(image, ax=chart, label="over the noise (dB)")
     for rows in trails.true.values():

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from controller.formatting import counted
-from controller.presentation.curves import map_edges
+from controller.presentation.curves import MAP_LOWEST_DB, map_edges
 from gui.charts.chart import Chart, pg
 from gui.state import State
 from gui.theme import GREEN, ORANGE, PANEL, TEXT, pen
@@ -47,7 +47,9 @@ class MapChart(Chart):
         if sensing.map:
             levels_db = np.array(sensing.map.levels_db)
             left, right, low, high = map_edges(sensing.map)
-            self.image.setImage(levels_db, levels=(0, max(levels_db.max(), _LEAST_TOP_DB)))
+            self.image.setImage(
+                levels_db, levels=(MAP_LOWEST_DB, max(levels_db.max(), _LEAST_TOP_DB))
+            )
             self.image.setRect(left, low, right - left, high - low)
             self.fix_range("y", low, high)
             known = levels_db.shape[1] > 1

@@ -26,7 +26,7 @@ from radio.settings import RadioSettings
 _HANG_S = 2.0
 _PAUSE_S = 300.0
 _SETTLE_S = 0.002
-# A witness may claim_boards this much longer than the others, or as long again as they took.
+# A witness may take this much longer than the others, or as long again as they took.
 _WITNESS_GRACE_S = 0.25
 _MUTED_BY_COMMAND = "the array was muted by `covertbeam mute`"
 

@@ -1,6 +1,7 @@
 """The command, its plug-ins, and the labelled slots."""
 
 import json
+import shutil
 from unittest.mock import Mock
 
 import numpy as np
@@ -19,8 +20,8 @@ from controller.settings.loading import to_toml
 from controller.waveform.frame import Weights
 from controller.waveform.layout import layout_for
 from tests.runs import build_frame, settings_with
+from tests.support import ROOT, invoke, require
 from tests.support import covertbeam as command
-from tests.support import invoke, require
 
 SHORT = {"waveform.payload_symbols": 16}
 PLUGIN = """
@@ -154,3 +155,12 @@ def test_a_sends_slots_are_labelled_and_an_idle_runs_are_all_h0():
     assert (labels[frames == 6].sum(), labels[frames == 7].sum()) == (25, 0)
     idle = covertbeam.idle("sim", {"record.iq": True}, cycles=7)
     assert not covertbeam.load_slots(idle.folder).labels.any()
+
+
+def test_the_stored_sample_still_resumes(tmp_path):
+    """Never remake it."""
+    shutil.copytree(ROOT / "tests" / "samples" / "audit-v1", tmp_path / "a")
+    stored, steps = json.loads((tmp_path / "a" / "audit.json").read_text()), []
+    given = {"bytes": 100, "pairs": 2, "workers": 1, "progress": lambda done, _: steps.append(done)}
+    found = covertbeam.audit("sim", {"waveform.payload_symbols": 16}, out=tmp_path / "a", **given)
+    assert steps == [2] and found["listeners"] == stored["listeners"]

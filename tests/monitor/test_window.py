@@ -15,7 +15,7 @@ import zmq
 from controller.records.storage.reader import RunReader
 from tests.monitor.shown import message, status_of
 from tests.runs import lines_of, running, started, summary_of, wait_until
-from tests.support import COMMAND, assert_refused, require
+from tests.support import COMMAND, ROOT, assert_refused, require
 
 Qt = require("PyQt5.QtCore").Qt
 Window = require("gui.window").Window
@@ -214,6 +214,18 @@ def test_a_message_shows_its_progress_and_fixes_the_promise(open_window, finishe
     assert progress.delivered.getData()[1][-1] == pytest.approx(29)
     enabled = {key for key, field in window.controls.fields.items() if field.isEnabled()}
     assert {key.split(".")[0] for key in enabled} == {"design"}
+
+
+def test_a_dwell_shows_its_map_and_its_tracks_in_place_of_the_mi(open_window):
+    window = open_window(ROOT / "tests" / "samples" / "sensing-v1" / "run")
+    chart, sensing = window.map_chart, window.state.latest.sensing
+    window.refresh()
+    assert chart.isVisible() and window.charts[7].isHidden() and "1 track" in chart.title.text()
+    row, column = divmod(int(chart.image.image.argmax()), chart.image.image.shape[1])
+    peak, (track,) = chart.image.mapToParent(column + 0.5, row + 0.5), sensing.tracks
+    assert peak.x() == pytest.approx(track.angle_deg, abs=6)
+    assert peak.y() == pytest.approx(track.speed_mps, abs=0.3)
+    assert chart.tracks.getData()[0].tolist() == [track.angle_deg]
 
 
 def test_screenshots_need_no_display_and_a_killed_monitor_leaves_the_run_alone(finished, tmp_path):

@@ -1,5 +1,7 @@
 """The tracker, and the radar in the loop."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ from controller.sensing.tracker import Tracker
 from controller.settings.loading import load_settings, to_toml
 from sim.targets import body_at
 from tests.runs import ANY_PORT, settings_with
-from tests.support import invoke, require
+from tests.support import ROOT, invoke, require
 
 SHORT = {"waveform.payload_symbols": 16, "radar.dwell_frames": 16, "sim.flaws.clock_offset": False}
 STRONG = SHORT | {"sim.targets.walker.strength_db": -43.0}
@@ -149,3 +151,18 @@ def test_two_walkers_are_followed_through_the_emulator_while_a_file_arrives(tmp_
 def test_bad_settings_are_refused(changes, words):
     with pytest.raises(InputError, match=words):
         settings_with(**changes)
+
+
+def test_the_stored_sample_still_opens():
+    """Never remake it."""
+    sample = ROOT / "tests" / "samples" / "sensing-v1"
+    stored = json.loads((sample / "run" / "summary.json").read_text())["sensing"]
+    assert covertbeam.load_run(sample / "run").summary["sensing"]["targets"][
+        "walker"
+    ] == pytest.approx(stored["targets"]["walker"])
+    calibrated = {
+        "radar.calibration": str(sample / "calibration.json"),
+        "sim.phases_aligned": False,
+    }
+    run = covertbeam.run("walker", calibrated, cycles=1, seed=1)
+    assert run["sensing_detections_0_angle_deg"] == pytest.approx(-35, abs=3)
