@@ -90,7 +90,8 @@ class PowerChart(Chart):
             "y", self._FLOOR_DB, 10 * np.ceil(np.clip(levels_db.max(), 30, 150) / 10) + 4
         )
         bob, other = (f"{db:+.0f} dB" if db > -200 else "none" for db in levels_db[1::2])
-        self.x_label.setText(f"data: {bob} at Bob, {other} at {listener}")
+        where = "in the radar beam" if state.embeds else f"{bob} at Bob, {other} at {listener}"
+        self.x_label.setText(f"data: {where}")
 
 
 class ConstellationChart(Chart):
@@ -118,7 +119,7 @@ class ConstellationChart(Chart):
             if latest.bob.bit_errors < latest.bob.bits
             else ""
         )
-        kind = f"{orders}-QAM" if orders else "Gaussian"
+        kind = f"{orders}{' points' if state.embeds else '-QAM'}" if orders else "Gaussian"
         self.x_label.setText(
             f"{kind}, SINR {latest.bob.sinr_db:.1f} dB{errors.replace('0e+00', '0')}"
         )

@@ -10,6 +10,8 @@ from gui.theme import BLUE, GREEN, ORANGE
 from gui.verdict import time_left
 from gui.viewing import View
 
+_SHARES = (BLUE, "━ delivered, %"), (ORANGE, "━ budget spent, %")
+
 
 class MessageXiChart(TimeChart):
     def __init__(self) -> None:
@@ -38,7 +40,7 @@ class MessageXiChart(TimeChart):
 
 class ProgressChart(TimeChart):
     def __init__(self) -> None:
-        super().__init__("", (BLUE, "━ delivered, %"), (ORANGE, "━ budget spent, %"))
+        super().__init__("", *_SHARES)
         self.spent, self.delivered = self.curve(ORANGE, 2), self.curve(BLUE, 2)
         self._columns = Columns(2)
 
@@ -47,6 +49,7 @@ class ProgressChart(TimeChart):
         delivered, spent = 100 * self._columns.of(state, _shares)
         self.delivered.setData(cycles, delivered)
         self.spent.setData(cycles, spent)
+        self.set_key(*_SHARES[: 1 if state.embeds else 2])
         self.fix_range("y", -8, 10 * np.ceil(min(np.nanmax(spent, initial=100), 1e4) / 10) + 10)
         if state.latest and (message := state.latest.message):
             name = message.name if len(message.name) <= 24 else f"{message.name[:23]}…"
@@ -56,6 +59,5 @@ class ProgressChart(TimeChart):
 def _shares(cycle: Cycle) -> tuple[float, float] | None:
     if not (message := cycle.message):
         return None
-    return message.bytes_delivered / max(
-        message.bytes, 1
-    ), np.nan if message.by_construction else message.budget_spent
+    spent = np.nan if message.by_construction else message.budget_spent
+    return message.bytes_delivered / max(message.bytes, 1), spent
