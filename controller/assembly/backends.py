@@ -7,6 +7,7 @@ from controller.assembly.simulation import make_air, truth_of
 from controller.errors import InputError, brief, nearest
 from controller.loop.session import Backend
 from controller.settings.model import Settings
+from radio.iio.models import check_capture, model_of
 from radio.protocol import Testbed
 from sim.backend import SimulatedTestbed
 
@@ -27,9 +28,9 @@ def make_backend(settings: Settings) -> Backend:
         hint = nearest(name, ["sim", *RADIOS, *PLUGGED])
         hint += "" if hint.endswith("?") else ", or load a plug-in with --plugin FILE.py"
         raise InputError(f"radio.backend cannot be {brief(name)}{hint}")
-    listeners = (
-        {"listeners": settings.listeners, "dispensable": settings.dispensable}
-        if RADIOS[name] == _IIO
-        else {}
-    )
-    return Backend(pkgutil.resolve_name(RADIOS[name])(settings.radio, **listeners))
+    make = pkgutil.resolve_name(RADIOS[name])
+    if RADIOS[name] != _IIO:
+        return Backend(make(settings.radio))
+    antennas = model_of(settings.radio, "array").channels
+    check_capture(settings.radio, settings.listeners, settings.capture_samples(antennas))
+    return Backend(make(settings.radio, settings.listeners, settings.dispensable))

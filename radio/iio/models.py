@@ -13,6 +13,7 @@ from radio.settings import ListenerBoard, RadioSettings
 TX_GAIN_STEP_DB = 0.25
 CARRIER_RANGE_HZ = (70e6, 6e9)
 SAMPLE_RATE_RANGE_HZ = (521e3, 61.44e6)
+_MAX_BLOCK_BYTES = 16 << 20
 Listeners = Mapping[str, ListenerBoard]
 NOBODY: Listeners = MappingProxyType({})
 
@@ -82,6 +83,11 @@ def check_settings(settings: RadioSettings, listeners: Listeners = NOBODY) -> No
     _check_range("radio.carrier_hz", settings.carrier_hz, *CARRIER_RANGE_HZ)
     _check_range("radio.sample_rate_hz", settings.sample_rate_hz, *SAMPLE_RATE_RANGE_HZ)
     _check_range("radio.array.tx_gain_db", settings.array.tx_gain_db, MUTED_GAIN_DB, 0)
+    if uri_of(settings, "array").startswith("usb:"):
+        raise RadioSetupError(
+            "radio.array.uri is a usb: address, which only one program can open, so nothing could "
+            "mute it after a fault; give its ip: address, which a Pluto also has on USB"
+        )
     for name in boards[0][1:]:
         raise RadioSetupError(f"{key_of(name)}.uri is the array's; {name} needs another board")
     gains_db = rx_gain_range_db(settings.carrier_hz)
@@ -106,6 +112,18 @@ def check_settings(settings: RadioSettings, listeners: Listeners = NOBODY) -> No
                         f"{key_of(owner)} and {key} share a uri; give them two channels, "
                         f"as both are on channel {channel}"
                     )
+
+
+def check_capture(settings: RadioSettings, listeners: Listeners, count: int) -> None:
+    """The kernel cuts a longer block short, and does not say so."""
+    channels = max(
+        model_of(settings, n, listeners).channels for n in tables_of(settings, listeners)
+    )
+    if (size := 4 * channels * count) > _MAX_BLOCK_BYTES:
+        raise RadioSetupError(
+            f"a capture would take {size / 2**20:.1f} MiB, and a board gives at most 16 MiB at "
+            "once; lower waveform.payload_symbols, covertness.samples or radar.dwell_frames"
+        )
 
 
 def _check_range(key: str, value: float, low: float, high: float) -> None:

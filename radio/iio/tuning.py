@@ -20,28 +20,37 @@ class Tuner:
         self._chips = ("", "_chip_b")[: len(chips.transceivers(radio.ctx))]
 
     def tune(self, settings: RadioSettings, transmits: bool) -> None:
-        """The TX LO is down afterwards."""
+        """The TX LO is down afterwards. Only a board that `transmits` sends anything, briefly.
+
+        Left to itself, the driver calibrates the transmitter at each change of rate or filter,
+        on whatever frequency it last had, and even if it is muted.
+        """
         context = self._radio.ctx
-        # The chip calibrates its transmitter as it tunes, and cannot with that LO down.
-        chips.power_tx_lo(context, on=transmits)
-        try:
-            self._set_frequencies(settings, transmits)
-        except OSError as error:
-            if error.errno != errno.EFAULT:
-                raise
-            # Some drivers refuse even a receiver's new rate for that reason.
+        self._set_calibration("manual_tx_quad")
+        self._set_frequencies(settings, transmits)
+        if transmits:
             chips.power_tx_lo(context, on=True)
             try:
-                self._set_frequencies(settings, transmits)
+                self._set_lo("tx", settings.carrier_hz)
+                for chip in chips.transceivers(context):
+                    chip.attrs["calib_mode"].value = "tx_quad"
             finally:
                 chips.power_tx_lo(context, on=False)
-        if transmits:
-            chips.power_tx_lo(context, on=False)
+        self._set_calibration("auto")  # as other programs expect it; the write itself sends nothing
         chips.zero_tones(context)
 
     def listen_at(self, carrier_hz: float) -> None:
         self._set_lo("rx", carrier_hz)
         self._set_rx_gains()  # after the LO, which chooses the table of gains
+
+    def _set_calibration(self, mode: str) -> None:
+        for chip in chips.transceivers(self._radio.ctx):
+            chip.attrs["calib_mode"].value = mode
+            if chip.attrs["calib_mode"].value.split()[0] != mode:  # an old driver ignores it
+                raise RadioSetupError(
+                    f"{self._label} does not take calib_mode = {mode}, so tuning it would "
+                    "transmit on its old frequency; update its firmware"
+                )
 
     def _set_frequencies(self, settings: RadioSettings, transmits: bool) -> None:
         rate_hz = round(settings.sample_rate_hz)
@@ -51,8 +60,6 @@ class Tuner:
         for chip in self._chips:
             for path in ("rx", "tx") if transmits else ("rx",):
                 setattr(self._radio, f"{path}_rf_bandwidth{chip}", bandwidth_hz)
-        if transmits:
-            self._set_lo("tx", settings.carrier_hz)
         self.listen_at(settings.carrier_hz)
 
     def _set_lo(self, path: str, carrier_hz: float) -> None:

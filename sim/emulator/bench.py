@@ -126,6 +126,8 @@ class EmulatedBoard:
         for channel, row in enumerate(samples):
             if test := self.registers.self_test(channel, "INPUT"):
                 row[:] = _test_signal(test, count)
+            elif self.registers.chain(channel, "INPUT")["quadrature_tracking_en"] == "0":
+                row += amplitude(_UNCALIBRATED_IMAGE_DBC) * row.conj()
         rails = np.ascontiguousarray(convert(samples).T).view(np.float32)
         return (rails[:, enabled] * 2048).astype("<i2")
 

@@ -7,6 +7,9 @@ CHANNELS = {"pluto": 1, "ad9361": 2, "fmcomms5": 4}
 ADC, DAC = "iio:device0", "iio:device1"
 CHIPS = ("iio:device2", "iio:device3")
 _DAC_B, _ADC_B = "iio:device4", "iio:device5"
+TDD = "iio:device6"
+MANAGED_LO = "adi,tx-lo-powerdown-managed-enable"
+_TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
 
 # libiio validates the description, and complains aloud if there is nothing to validate it by.
 _CHILDREN = {
@@ -46,6 +49,7 @@ def power_on(model: str) -> dict[str, Device]:
         for core, direction in ((ADC, "INPUT"), (DAC, "OUTPUT")):
             rates = {"sampling_frequency": "", "sampling_frequency_available": ""}
             devices[core].values[f"{direction} voltage0"] |= rates
+        devices[TDD] = Device("iio-axi-tdd-0", {"": {"enable": "0"}})
     if split:
         devices[CHIPS[1]] = _transceiver("ad9361-phy-B", per_chip)
         devices[_DAC_B] = _dac("cf-ad9361-dds-core-B", per_chip, 0)
@@ -70,7 +74,7 @@ def _transceiver(name: str, channels: int) -> Device:
             "tx_path_rates": "BBPLL:983040000 DAC:245760000 T2:122880000 T1:61440000 "
             "TF:30720000 TXSAMP:30720000",
         },
-        "DEBUG": {"direct_reg_access": "0x0"}
+        "DEBUG": {"direct_reg_access": "0x0", MANAGED_LO: "1"}
         | dict.fromkeys(("loopback", "bist_tone", "bist_prbs", "multichip_sync"), "0"),
         "INPUT out": {"voltage_filter_fir_en": "0"},
         "OUTPUT altvoltage0": {"frequency": "2400000000", "powerdown": "0"},
@@ -78,6 +82,7 @@ def _transceiver(name: str, channels: int) -> Device:
     }
     for index in range(channels):
         receive = {"hardwaregain": "71.000000 dB", "gain_control_mode": "slow_attack"}
+        receive |= dict.fromkeys(_TRACKING, "1")
         values[f"INPUT voltage{index}"] = shared | receive | {"rf_port_select": "A_BALANCED"}
         values[f"OUTPUT voltage{index}"] = shared | {
             "hardwaregain": "-10.000000 dB",

@@ -5,7 +5,16 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from sim.emulator.description import ADC, CHANNELS, CHIPS, DAC, power_on, tone_generators
+from sim.emulator.description import (
+    ADC,
+    CHANNELS,
+    CHIPS,
+    DAC,
+    MANAGED_LO,
+    TDD,
+    power_on,
+    tone_generators,
+)
 
 LEAST_GAIN_DB = -89.75
 STATUS_REGISTER = 0x80000088
@@ -15,12 +24,13 @@ _BURST_HZ = 100e6
 _CHOICES = {
     "gain_control_mode": ("manual", "slow_attack", "fast_attack", "hybrid"),
     "ensm_mode": ("sleep", "wait", "alert", "fdd", "pinctrl", "pinctrl_fdd_indep"),
-    "calib_mode": ("auto", "manual", "manual_tx_quad"),
+    "calib_mode": ("auto", "manual", "manual_tx_quad", "tx_quad"),
     "loopback": ("0", "1", "2"),
     "bist_prbs": ("0", "1", "2"),
 }
 # The ports that have a connector come first.
 _PORTS = {"INPUT": ("A_BALANCED", "B_BALANCED", "C_BALANCED"), "OUTPUT": ("A", "B")}
+_FILTERS = ("rf_bandwidth", "voltage_filter_fir_en")
 _LAST_SYNC_STEP = "5"
 
 
@@ -46,6 +56,7 @@ class Registers:
         self._address = 0
         self._divisors = {ADC: 1, DAC: 1}
         self._calibrated_at_hz = dict.fromkeys(CHIPS, self._lo_hz(CHIPS[0], "OUTPUT"))
+        self.bursts_hz: list[float] = []  # where each calibration of a transmitter went out
         self._report, self._relocked = report, relocked
 
     def read(self, device: str, place: str, name: str) -> str:
@@ -56,7 +67,9 @@ class Registers:
         if name.startswith("sampling_frequency") and device in self._divisors:
             divisors = (1, 8) if name.endswith("available") else (self._divisors[device],)
             return " ".join(str(self._chip_rate_hz(0) // divisor) for divisor in divisors)
-        return value
+        if value == "pinctrl_fdd_indep":  # the attribute shows the chip's state, not who drives it
+            return "fdd"
+        return f"{value} 21" if value == "manual_tx_quad" else value  # with the last phase found
 
     def write(self, device: str, place: str, name: str, text: str) -> None:
         values = self._values(device, place, name)
@@ -67,7 +80,11 @@ class Registers:
             raise refusal(errno.EINVAL) from None
         if device in CHIPS:
             self._disturb_clocks(device, place, name, values[name], value)
-        if name in ("sampling_frequency", "rf_bandwidth", "rf_port_select"):
+            if self._calibrates(device, name, values[name], value):
+                self._calibrate(device)
+            if value == "tx_quad":
+                return
+        if name in ("sampling_frequency", "rf_bandwidth", "rf_port_select") or "tracking" in name:
             # One a chip, or one a direction.
             for other, shared in self.devices[device].values.items():
                 if name in shared and (name == "sampling_frequency" or other[0] == place[0]):
@@ -97,6 +114,7 @@ class Registers:
         values = self.devices[CHIPS[antenna // 2]].values
         return (
             values[""]["ensm_mode"] == "fdd"
+            and not (TDD in self.devices and self.devices[TDD].values[""]["enable"] == "1")
             and values["DEBUG"]["loopback"] == "0"
             and self.chain(antenna, direction)["rf_port_select"] == _PORTS[direction][0]
         )
@@ -157,6 +175,20 @@ class Registers:
         elif (chip, name, new) == (CHIPS[0], "multichip_sync", _LAST_SYNC_STEP):
             self.synchronised = True
 
+    def _calibrates(self, chip: str, name: str, old: str, new: str) -> bool:
+        if name == "sampling_frequency" or (name in _FILTERS and new != old):
+            return self.devices[chip].values[""]["calib_mode"] != "manual_tx_quad"
+        return (name, new) == ("calib_mode", "tx_quad")
+
+    def _calibrate(self, chip: str) -> None:
+        """It has its own attenuator, and a driver that manages the TX LO powers it up meanwhile."""
+        values = self.devices[chip].values
+        if self._lo(chip, "OUTPUT")["powerdown"] == "1" and values["DEBUG"][MANAGED_LO] == "0":
+            values[""]["ensm_mode"] = "alert"
+            raise refusal(errno.EFAULT)
+        self._calibrated_at_hz[chip] = self._lo_hz(chip, "OUTPUT")
+        self.bursts_hz.append(self._calibrated_at_hz[chip])
+
     def _values(self, device: str, place: str, name: str) -> dict[str, str]:
         if device not in self.devices:
             raise refusal(errno.ENODEV)
@@ -172,7 +204,9 @@ class Registers:
                 self.status &= ~value[0]
             elif value and (device, self._address) == (ADC, SCRATCH_REGISTER):
                 self.scratch = value[0]
-        elif name in ("hardwaregain", "sampling_frequency") and self._is_asleep(device):
+        elif name in ("hardwaregain", "sampling_frequency", "calib_mode") and self._is_asleep(
+            device
+        ):
             raise ValueError(name)
         elif name == "hardwaregain":
             return f"{self._accepted_gain_db(device, place, text):.6f} dB"
@@ -221,6 +255,7 @@ class Registers:
         far = abs(lo_hz - self._calibrated_at_hz[device]) > _BURST_HZ
         if place.endswith("1") and automatic and far:
             self._calibrated_at_hz[device] = lo_hz
+            self.bursts_hz.append(lo_hz)
             if self.is_audible(2 * CHIPS.index(device)):
                 self._report("radiated a calibration burst")
         return str(lo_hz - 2)

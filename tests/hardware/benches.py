@@ -24,6 +24,8 @@ LEFTOVERS = {
     "interpolator": ("cf-ad9361-dds-core-lpc", "voltage0", True, "sampling_frequency", "3840000"),
     "calib_mode": ("ad9361-phy", None, None, "calib_mode", "manual"),
     "ensm_mode": ("ad9361-phy", None, None, "ensm_mode", "sleep"),
+    "tracking": ("ad9361-phy", "voltage0", False, "quadrature_tracking_en", "0"),
+    "tdd": ("iio-axi-tdd-0", None, None, "enable", "1"),
 }
 
 

@@ -19,7 +19,8 @@ def purity_db(emulation):
     return 10 * np.log10(powers[100] / (powers[1:].sum() - powers[100]))
 
 
-@pytest.mark.parametrize("name", LEFTOVERS)
+# Tuning sets calib_mode whatever it was.
+@pytest.mark.parametrize("name", [name for name in LEFTOVERS if name != "calib_mode"])
 def test_each_one(emulate, monkeypatch, name):
     emulation = emulate(sim__antennas=2, sim__echo_snr_db=50.0, sim__flaws__phase_noise=False)
     leave_behind(emulation.servers["array"], name)

@@ -159,5 +159,3 @@ def _reach_radios(settings: "Settings") -> Findings:
                 yield "warn", name, "its registers are closed, so a second run cannot be kept out"
         finally:
             board.drop()
-        if name == "array" and board.uri.startswith("usb:"):
-            yield "warn", name, "the watchdog cannot share USB with a hung run; use the ip: address"
