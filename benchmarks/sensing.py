@@ -102,6 +102,21 @@ def walker(pool: ProcessPoolExecutor) -> None:
     print(f"the walker: rms error of the aim {np.round(rms_deg, 2)}, cycles exposed {exposed}")
 
 
+def one_echo(seed: int, level_db: float) -> list[Any]:
+    changes = {"sim.echo_at_users_db": level_db, "radar.max_angle_error_deg": 0.6}
+    run = covertbeam.run("walker", changes, cycles=36, seed=seed).summary
+    return [run["cycles_transmitting"], run["truth"]["cycles_exposed"], run["bob"]["rate_bits"]]
+
+
+def echo_at_willie(pool: ProcessPoolExecutor) -> None:
+    for level_db in (-20.0, -30.0):
+        sent, exposed, rates = np.transpose(list(pool.map(one_echo, range(4), [level_db] * 4)))
+        print(
+            f"echo at {level_db} dB: {sent.sum():.0f} cycles with data, at {rates.mean():.2f} bits"
+        )
+        report("share of them exposed", exposed.sum() / sent.sum(), most=0.02)
+
+
 def speed(pool: ProcessPoolExecutor) -> None:
     for chips in (1, 2):
         room = Room(0, {"sim.chips": chips})
@@ -112,7 +127,7 @@ def speed(pool: ProcessPoolExecutor) -> None:
 
 if __name__ == "__main__":
     reuse_memory()
-    parts = {part.__name__: part for part in (speed, against_theory, walker)}
+    parts = {part.__name__: part for part in (speed, against_theory, walker, echo_at_willie)}
     with threadpool_limits(1), ProcessPoolExecutor() as workers:
         for chosen in sys.argv[1:] or parts:
             parts[chosen](workers)

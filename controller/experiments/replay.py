@@ -88,10 +88,7 @@ class Replay:
         settings, manifest = self.settings, self._run.manifest
         writer = RunWriter(self._out, settings, manifest.bench, replay_of=manifest.run_id)
         known = self._array, Amplifiers(manifest.bench.antennas), self._secret
-        radar, count = (
-            radar_for(settings, self._array),
-            settings.capture_samples(self._array.antennas),
-        )
+        radar = radar_for(settings, self._array)
         ended = "fault: the replay did not finish"
         try:
             with threadpool_limits(1):
@@ -99,6 +96,7 @@ class Replay:
                     settings = changed(settings, setting_changes(old.changes), stored=True)
                     cycle = old
                     if old.radios:
+                        count = settings.capture_samples(self._array.antennas)
                         air = _Recorded(self._testbed, self._repeats(old, settings), count)
                         cycle, heard = exchange(air, Plan.of(old), old.cycle, settings, *known)
                         if radar and (then := old.sensing):

@@ -97,20 +97,21 @@ class EchoSearch:
         return covariance + 1e-15 * self.gram
 
     def _highest_peak(self) -> Peak | None:
-        doppler, sines, margins = self._doppler, self.signatures.grid, []
+        doppler, sines, grid = self._doppler, self.signatures.grid, self._doppler.grid
+        bars, passed = (
+            self._bars(grid, self.echoes),
+            np.zeros((len(self._left), len(grid), len(sines))),
+        )
         for tap, sums in enumerate(self._left):
-            folded, covariance = doppler.folded(sums, doppler.grid), self._covariance(tap)
-            scores = self.signatures.scores(
-                doppler.matched(folded, doppler.grid), covariance, sines
-            )
+            folded, covariance = doppler.folded(sums, grid), self._covariance(tap)
+            scores = self.signatures.scores(doppler.matched(folded, grid), covariance, sines)
             # A steady tone lifts all the cells that lie a whole turn a frame apart.
             rails = folded.reshape(len(folded), -1).view(np.float32)
             levels = np.vecdot(rails, rails) / covariance.trace().real
-            margins.append(scores / np.where(levels > _UNEVEN_NOISE, levels, 1)[:, None])
-        bars = self._bars(doppler.grid, self.echoes)[:, None]
-        passed = np.where(np.array(margins) > bars, margins, 0)
+            raised = bars * np.where(levels > _UNEVEN_NOISE, levels, 1)
+            passed[tap] = scores * (scores > raised[:, None])
         tap, shift, sine = map(int, np.unravel_index(passed.argmax(), passed.shape))
-        return Peak(tap, doppler.grid[shift], sines[sine]) if passed.any() else None
+        return Peak(tap, grid[shift], sines[sine]) if passed.any() else None
 
     def _bars(self, shifts: np.ndarray, stronger: list[Echo]) -> np.ndarray:
         """The threshold, raised by what errors in the chains' gains leave of stronger echoes."""

@@ -48,13 +48,10 @@ class Radar:
     def __init__(
         self, coverage: Coverage, layout: Layout, array: ArrayModel, skips_data: bool = False
     ) -> None:
-        self._coverage, self._layout, self._array = coverage, layout, array
+        self._coverage, self._array = coverage, array
         self._skips_data, self._tracker = skips_data, Tracker()
-        frame_s = layout.frame_samples / coverage.sample_rate_hz
-        self._mps_per_turn = -LIGHT_MPS / coverage.carrier_hz / 2 / frame_s
+        self._fit_to(layout)
         self._m_per_sample = LIGHT_MPS / coverage.sample_rate_hz / 2
-        most = min(coverage.max_speed_mps / -self._mps_per_turn, layout.symbols / 4)
-        self._doppler = doppler_for(coverage.dwell_frames, layout.symbols, max(most, 0.5))
         farthest = coverage.max_range_m / self._m_per_sample
         taps = math.ceil(farthest / _DELAY_STEP)
         self._delays = (np.arange(taps) + 0.5) * farthest / taps
@@ -116,6 +113,7 @@ class Radar:
 
     def sense(self, frame: Frame, capture: np.ndarray | None, time_s: float) -> Sensing:
         """`capture` is None if it is of no use. The tracks then coast."""
+        self._fit_to(frame.layout)  # a command may have made the frame longer
         known = self._waves is not None
         sensing = Sensing(
             time_s=time_s,
@@ -143,6 +141,13 @@ class Radar:
         self._period_s = min(time_s - self._time_s, 2.0) if self._dwells else 0.0
         self._dwells, self._time_s = self._dwells + 1, time_s
         return sensing
+
+    def _fit_to(self, layout: Layout) -> None:
+        coverage, self._layout = self._coverage, layout
+        frame_s = layout.frame_samples / coverage.sample_rate_hz
+        self._mps_per_turn = -LIGHT_MPS / coverage.carrier_hz / 2 / frame_s
+        most = min(coverage.max_speed_mps / -self._mps_per_turn, layout.symbols / 4)
+        self._doppler = doppler_for(coverage.dwell_frames, layout.symbols, max(most, 0.5))
 
     @property
     def _chosen_deg(self) -> float | None:

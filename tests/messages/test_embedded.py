@@ -136,6 +136,11 @@ def test_100_kb_arrive(tmp_path, changes, least_bits):
     assert "not a measured ξ" in sentence and "As a check" in sentence
 
 
+def test_the_amplifiers_distortion_is_not_taken_for_bursts(tmp_path):
+    _, summary = send(tmp_path, 10_000, run__seed=1, sim__compression_dbc=-30.0, **E)
+    assert summary["message"]["delivered"] and summary["cycles_transmitting"] <= 6
+
+
 def test_bob_beside_willie_in_a_measured_room(tmp_path):
     pair = {
         "sim__trace": str(public_data("ubilocate/h.npz")),

@@ -94,6 +94,17 @@ def test_a_floor_turns_the_beam_to_the_target(method):
     assert gained_db > 0
 
 
+def test_one_antenna_gives_a_speed_also_after_a_command_lengthens_the_frame():
+    changes = STRONG | {"sim.antennas": 1, "design.method": "embedded", "sim.leakage_db": 10.0}
+    with covertbeam.Loop(
+        "walker", changes | {"sim.targets.walker.strength_db": -35.0}, cycles=2
+    ) as loop:
+        for cycle in loop:
+            found = cycle.sensing.detections[0]
+            assert found.angle_deg is None and found.speed_mps == pytest.approx(-1, abs=0.3)
+            loop.set({"covertness.samples": 1500})
+
+
 def test_a_strong_echo_at_willie_exposes_no_cycle():
     changes = STRONG | {"sim.echo_at_users_db": -20.0, "radar.max_angle_error_deg": 0.6}
     summary = covertbeam.run("walker", changes, cycles=18).summary
