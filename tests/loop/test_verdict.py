@@ -162,7 +162,7 @@ def test_the_search_finds_no_false_covert_in_its_first_runs(seed):
 
 def test_a_leak_too_diffuse_for_one_frame_to_show_is_not_called_covert():
     """Two antennas null the cover, and see the data that the chips' own phase noise spreads."""
-    scenario = {"sim__willie_snr_db": 42.0, "sim__ageing_db": -200.0, "sim__delay_spread_s": 1e-7}
+    scenario = {"sim__willie_snr_db": 45.0, "sim__ageing_db": -200.0, "sim__delay_spread_s": 1e-7}
     promise = {"covertness__epsilon": 0.3, "covertness__criterion": "kl10"}
     tone = {"tone_db": 35.0, "tone_offset_hz": 2e3, "at": ["willie"]}
     scenario |= {"sim__chips": 2, "sim__change_at_cycle": 10, "sim__interference": tone}

@@ -63,7 +63,7 @@ def test_a_format_stays_under_shannon_and_survives_its_header(sinr_db, subbands,
     form = choose_format(sinrs, 6400, subbands, 1)
     carried = 8 * form.blocks * form.block_bytes / (6400 - sum(CONTROLS[form.control]))
     assert 0.4 * min(np.log2(1 + sinrs).mean(), 9) < carried < np.log2(1 + sinrs).mean()
-    assert Format.from_header(KEY.sealed(form.to_header()), form.control) == form
+    assert Format.from_header(KEY.sealed(form.to_header()), form.control, form.mapping) == form
 
 
 @given(st.binary(min_size=1, max_size=3000), st.integers(0, 2**32))

@@ -54,12 +54,12 @@ def heard_by_willie(folder, settings, size, backend=make_backend, same_nonces=Fa
     return heard, cycles
 
 
-def statistics(folder, pairs, emulated=False, size=3000, names=DETECTORS):
+def statistics(folder, pairs, emulated=False, size=3000, names=DETECTORS, **changes):
     """Each detector's, as (idle and sending, pairs). Both runs of a pair have the same channels."""
     # On radios the data starts two frames later, once the frames' period is fixed.
     found, late = np.zeros((len(names), 2, pairs)), 2 * emulated
     for seed, sending in np.ndindex(pairs, 2):
-        settings = settings_with(run__seed=seed, run__cycles=9 + late, **SHORT)
+        settings = settings_with(run__seed=seed, run__cycles=9 + late, **SHORT, **changes)
         with Emulation(settings) if emulated else nullcontext() as bench:
             settings = bench.settings if emulated else settings
             heard, _ = heard_by_willie(folder / f"{seed}-{sending}", settings, size * sending)
@@ -99,8 +99,9 @@ def test_no_detector_tells_a_send_from_the_idle_radar(tmp_path, short_waits, emu
 )
 def test_each_detector_wins_when_its_leak_is_put_back(tmp_path, monkeypatch, leak, name):
     leak(monkeypatch)
-    size = 3000 if name == "the pilots' level" else 100
-    idle, sending = statistics(tmp_path, 6, size=size, names=[name])[name]
+    # The level shows only where the data beam has much of the power.
+    given = {"design__method": "unprotected"} if name == "the pilots' level" else {"size": 100}
+    idle, sending = statistics(tmp_path, 6, names=[name], **given)[name]
     if name == "the pilots' level":  # which Willie knows from the frames before the data
         idle, sending = np.ones(6), sending / idle
     assert 1 - ks_2samp(idle, sending, method="asymp").statistic < 0.2  # his ξ
@@ -178,7 +179,8 @@ def test_data_off_keeps_the_designed_radar_beam_and_measures_its_mi():
     def switch_off(cycle, steering):
         steering.obey({"command": "data_beam", "on": False})
 
-    settings = settings_with(run__cycles=14, run__seed=1)
+    # Data changes how Willie's converter rounds, which is fresh noise in his channel's estimate.
+    settings = settings_with(run__cycles=14, run__seed=1, sim__flaws__converters=False)
     (on, _), (off, summary) = run_loop(settings), run_loop(settings, each=switch_off)
     for with_data, without in zip(on[6:], off[6:], strict=True):
         assert (with_data.state, without.cause) == ("transmitting", "switched_off")
