@@ -47,7 +47,7 @@ def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(m
     radio = leaks.on_a_fake_clock(monkeypatch, [])
     leaks.frames_go_when_ready(monkeypatch)
     leaks.it_stops_with_the_message(monkeypatch)
-    assert {"timing", "length"} <= caught_by(pairs_of(12, 700, 15, radio, sim__bob_snr_db=30.0))
+    assert {"timing", "length"} <= caught_by(pairs_of(10, 1500, 16, radio, sim__bob_snr_db=30.0))
 
 
 def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_says_covert(

@@ -75,5 +75,12 @@ def test_an_interval_always_holds_its_estimate(won, lost, tied):
     assert 0 <= low <= 1 - (won - lost) / pairs + 1e-6 <= high + 2e-6 <= 2.1
 
 
+@pytest.mark.parametrize("pairs", [10, 12, 16, 40])
+def test_a_statistic_that_never_errs_is_caught(pairs):
+    runs = np.zeros((pairs, 2, 1, 1))
+    runs[:, 1] = 1
+    assert judged(runs)["listeners"]["willie"]["0"]["caught"]
+
+
 def test_a_constant_is_a_guess():
     assert judged(np.ones((10, 2, 1, 3)))["lowest_xi"] == 1

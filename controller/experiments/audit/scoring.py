@@ -89,11 +89,13 @@ def deviations_under(xi: float, won: Any, lost: Any, pairs: int) -> Any:
 
 def interval(won: np.ndarray, lost: np.ndarray, pairs: int) -> tuple[float, float]:
     """95% limits on ξ. They are widened where the swapped labellings vary more than a binomial."""
-    by_luck = np.abs(deviations_under(1.0, won[1:], lost[1:], pairs))
-    deviations = max(Z95, float(np.quantile(by_luck, 0.95)) if len(by_luck) else 0)
+    by_luck = deviations_under(1.0, won[1:], lost[1:], pairs)
     measured, edge = 1 - (won[0] - lost[0]) / pairs, 1e-9
 
     def end(side: int, bound: float) -> float:
+        # Each side has its own: a telling statistic under swapped labels is often all wrong.
+        deviations = max(Z95, float(np.quantile(side * by_luck, 0.975)) if len(by_luck) else 0)
+
         def short_of(xi: float) -> float:
             return deviations - side * deviations_under(xi, won[0], lost[0], pairs)
 
