@@ -47,6 +47,8 @@ _KEYS = {
     "xi_predicted": "predicted ξ",
     "xi_true": "true ξ",
     "xi_meter": "metered ξ",
+    "rate_bits": "rate",
+    "rate_bits_predicted": "predicted rate",
     "detection": "measured",
     "angle_error_deg": "measured",
     "detection_predicted": "predicted",
