@@ -23,9 +23,9 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "informed": {"covertness.warden": "informed"},
     "embedded": EMBEDDED
     | {"radio.willie.antennas": 4, "sim.willie_snr_db": 40.0, "sim.compression_dbc": -30.0},
-    "walker": {},
+    "walker": {"run.seed": 100},
 }
-SMALLER = {"informed": (1000, PAIRS), "walker": (4000, 20)}  # bytes and pairs
+FEWER_BYTES = {"informed": 1000, "walker": 4000}
 
 
 def pair_alone(seed: int, frames: int) -> None:
@@ -40,11 +40,11 @@ def pair_alone(seed: int, frames: int) -> None:
 def main() -> None:
     print("| Scenario | Frames | Pairs | Delivered | Verdict | Lowest ξ | Could show |")
     for name in sys.argv[1:] or SCENARIOS:
-        size, pairs = SMALLER.get(name, (BYTES, PAIRS))
+        size = FEWER_BYTES.get(name, BYTES)
         config = "walker" if name == "walker" else "sim"
         with scratch() as folder:
             started = time.perf_counter()
-            found = covertbeam.audit(config, SCENARIOS[name], bytes=size, pairs=pairs, out=folder)
+            found = covertbeam.audit(config, SCENARIOS[name], bytes=size, pairs=PAIRS, out=folder)
             audit_s = time.perf_counter() - started
         caught = ", ".join(each["detector"] for each in found["caught_by"])
         print(
