@@ -32,6 +32,12 @@ class ArrayModel:
     receive_gains: np.ndarray | None = None
     transmit_gains: np.ndarray | None = None
 
+    @property
+    def gains_are_known(self) -> bool:
+        """With two chips, only if the background can show how a tuning has turned them."""
+        stored = self.receive_gains is not None and self.transmit_gains is not None
+        return stored and (self.chips == 1 or self.phases_follow_background)
+
     @cached_property
     def on_chip(self) -> np.ndarray:
         """(antennas, chips): 1 where the antenna is that chip's."""

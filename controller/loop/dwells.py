@@ -14,10 +14,7 @@ def radar_for(settings: Settings, array: ArrayModel, keyed: bool = False) -> Rad
     radar, radio = settings.radar, settings.radio
     if not radar.dwell_frames:
         return None
-    unknown = array.receive_gains is None or (
-        array.chips > 1 and not array.phases_follow_background
-    )
-    if unknown and array.antennas > 1:
+    if not array.gains_are_known and array.antennas > 1:
         logging.warning(
             "the radar will give no angles, and so cannot aim or keep a sensing floor, until it is "
             "calibrated: run `covertbeam calibrate`, and then again with --angle DEG"

@@ -48,7 +48,7 @@ class Gate:
         with self._busy:
             check()
             start_s, layout = time.monotonic(), frame.layout
-            count, rate_hz = layout.frame_samples * (self._dwell_frames or 2), self._sample_rate_hz
+            count, rate_hz = layout.captured(self._dwell_frames), self._sample_rate_hz
             try:
                 with timed(cycle.timing_ms, "transmit"):
                     self._testbed.transmit(frame.samples)

@@ -31,10 +31,10 @@ def receive_file(
     meta = (recording / IQ / "bob" if recording.is_dir() else recording).with_suffix(".sigmf-meta")
     if recording.is_dir() and not meta.exists():
         raise InputError(f"{recording} holds no samples; send with --set record.iq=true")
-    frames = settings.radar.dwell_frames or 2, 2
+    dwells = settings.radar.dwell_frames, None
     # The settings need not say how many antennas the array had: the frames do.
     layouts = [settings.layout(antennas) for antennas in range(1, MAX_ANTENNAS + 1)]
-    lengths = {each.frame_samples * n: each.capture_samples for each in layouts for n in frames}
+    lengths = {each.captured(n): each.capture_samples for each in layouts for n in dwells}
     inbox, fitting, found, read = Inbox(key, settings.receiver, QAM, EMBEDDED), 0, 0, 0
     with threadpool_limits(1):
         for number, samples in enumerate(_captures(meta, lengths)):

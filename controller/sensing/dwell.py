@@ -63,7 +63,6 @@ class Dwell:
     spectra: np.ndarray  # of x, as the leakage shows it to have left
     leakage: np.ndarray  # (receive, transmit): the gain of all that stands still
     phase_noise: PhaseNoise
-    used: np.ndarray | None  # (L,): False for the samples that are left out
 
     def sent(self, delay: float, towards: np.ndarray | None = None) -> np.ndarray:
         """x so many samples later, or what of it reaches the channel `towards`, as (1, L)."""
@@ -103,12 +102,12 @@ def cancel(
         return None
     spectra, leakage, lag = found
     if used is not None:
-        rest *= (used := np.roll(used, lag))
+        rest *= np.roll(used, lag)
     phase_noise = _phase_noise(mean, rest, spectra, leakage, on_chip)
     for repeat in rest:
         phase_noise.remove_from(repeat)
     _blank_bursts(rest)
-    return Dwell(rest, spectra, leakage, phase_noise, used)
+    return Dwell(rest, spectra, leakage, phase_noise)
 
 
 def _aligned(

@@ -166,13 +166,14 @@ class Radar:
     def _plane_waves(self, dwell: Dwell) -> PlaneWaves | None:
         """A second chip's phases change at each tuning, and are read from the leakage."""
         array = self._array
-        if array.receive_gains is None or array.transmit_gains is None or array.antennas == 1:
+        if not array.gains_are_known or array.antennas == 1:
             return None
         receive, transmit = array.receive_gains, array.transmit_gains
+        assert receive is not None and transmit is not None
         if array.chips > 1:
             doubt = 1e-6 * float(np.mean(np.abs(dwell.leakage) ** 2))
             found = find_background(dwell.leakage, array, doubt)
-            if not (array.phases_follow_background and found.chip_phase):
+            if not found.chip_phase:
                 return None
             receive = receive * (array.on_chip @ [1, found.receive_chip_phase])
             transmit = transmit * (array.on_chip @ [1, found.chip_phase])

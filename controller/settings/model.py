@@ -284,8 +284,7 @@ class Settings(Section):
         return self
 
     def capture_samples(self, antennas: int) -> int:
-        """Two frames hold one whole frame, and a dwell takes more."""
-        return self.layout(antennas).frame_samples * (self.radar.dwell_frames or 2)
+        return self.layout(antennas).captured(self.radar.dwell_frames)
 
     @property
     def embeds(self) -> bool:

@@ -52,6 +52,10 @@ class Layout:
         """Two frames hold one whole frame, wherever the capture starts."""
         return 2 * self.frame_samples
 
+    def captured(self, dwell_frames: int | None) -> int:
+        """The samples in a capture, which is longer with a dwell."""
+        return self.frame_samples * dwell_frames if dwell_frames else self.capture_samples
+
     @property
     def slots(self) -> int:
         return self.payload_symbols * USED // self.slot_samples
