@@ -9,12 +9,15 @@ import numpy as np
 RECEIVERS = ("array", "bob", "willie")
 # The largest value that a 12-bit converter holds, with full scale as 1.
 PEAK = 2047 / 2048
+FAILURES = ("late burst", "underflow", "late capture", "overflow")
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
     samples: np.ndarray  # (channels, samples), complex64, with ADC full scale as 1
-    overflow: bool = False  # the radio said that it dropped samples
+    overflow: bool = False  # a flag that is recorded and not trusted: it rises on intact captures
+    failure: str | None = None  # one of FAILURES, if a radio reports that the capture is unusable
+    repeats: int | None = None  # of the frame, if the transmitter counts them
 
     @cached_property
     def peak(self) -> float:

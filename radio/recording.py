@@ -10,6 +10,7 @@ import json
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -81,9 +82,9 @@ class RecordingTestbed:
                 "count": len(stored),
                 "crc32": zlib.crc32(stored.data),
                 "overflow": capture.overflow,
-            }
+            } | ({"failure": capture.failure} if capture.failure else {})
             self._written[stream] += len(stored)
-            captures[stream] = Capture(from_int16(stored), capture.overflow)
+            captures[stream] = replace(capture, samples=from_int16(stored))
         write_all(self._files[INDEX], f"{json.dumps(entry)}\n".encode())
         self._frames, self._torn = self._frames + 1, False
         del captures["tx"]

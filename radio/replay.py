@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from radio.errors import RadioSetupError
-from radio.protocol import Bench, Capture, from_int16
+from radio.protocol import FAILURES, Bench, Capture, from_int16
 from radio.recording import BYTES_PER_SAMPLE, entries_with, read_index, streams_of
 
 # Two steps of the stored integers: FFT libraries differ in their last bits.
@@ -50,15 +50,17 @@ class ReplayTestbed:
             raise RadioSetupError(
                 f"the index in {self._folder} is damaged: a capture's length is off"
             )
-        return {
-            name: Capture(self._read(name), bool(self._entry[name].get("overflow")))
-            for name in names
-        }
+        return {name: self._capture(name) for name in names}
 
     def mute(self) -> None:
         """There is no transmitter."""
 
     pause = close = mute
+
+    def _capture(self, name: str) -> Capture:
+        entry = self._entry[name]
+        failure = entry["failure"] if entry.get("failure") in FAILURES else None
+        return Capture(self._read(name), bool(entry.get("overflow")), failure)
 
     def _path(self, stream: str) -> Path:
         return self._folder / f"{stream}.sigmf-data"

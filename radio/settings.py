@@ -10,8 +10,10 @@ class Section(BaseModel):
 
 
 class BoardSettings(Section):
-    uri: str | None = Field(None, description="Where the radio is, such as ip:HOST. No default.")
-    model: str = Field("pluto", description="`pluto`, `ad9361` or `fmcomms5`.")
+    uri: str | None = Field(
+        None, description="Where the radio is: ip:HOST, or soapy:driver=NAME,KEY=VALUE. No default."
+    )
+    model: str = Field("pluto", description="`pluto`, `ad9361`, `fmcomms5` or `soapy`.")
     rx_gain_db: float = Field(30.0, description="Manual receive gain.")
 
 
@@ -39,13 +41,22 @@ class ListenerBoard(ReceiverSettings):
 
 
 class ArraySettings(BoardSettings):
-    model: str = Field("fmcomms5", description="`pluto`, `ad9361` or `fmcomms5`.")
-    tx_gain_db: float = Field(-40.0, description="Transmit gain, −89.75 to 0.")
+    model: str = Field("fmcomms5", description="`pluto`, `ad9361`, `fmcomms5` or `soapy`.")
+    tx_gain_db: float = Field(
+        -40.0, description="Transmit gain, in dB below the radio's most: −89.75 to 0."
+    )
     max_tx_gain_db: float = Field(0.0, le=0, description="A ceiling on `tx_gain_db`.")
+    burst_margin_s: float = Field(
+        0.05,
+        ge=0,
+        le=1,
+        description="How much longer than a capture a USRP's burst lasts, for the other receivers "
+        "to start in.",
+    )
 
 
 class RadioSettings(Section):
-    backend: str = Field("sim", description="`sim` or `iio`.")
+    backend: str = Field("sim", description="`sim`, or `iio` for radios of either library.")
     carrier_hz: float = Field(2.4e9, ge=1e6, le=1e11, description="Carrier frequency.")
     sample_rate_hz: float = Field(2.5e6, ge=1e5, le=1e9, description="Sample rate.")
     recovery_s: float = Field(

@@ -1,6 +1,8 @@
 import os
 import signal
+from unittest.mock import Mock
 
+import pytest
 from hypothesis import settings
 
 from controller.allocator import reuse_memory
@@ -24,3 +26,9 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--hardware", metavar="CONFIG", help="also test the bench that CONFIG names")
+
+
+@pytest.fixture
+def no_watchdog(monkeypatch):
+    """Spares a process at each of many openings, where nothing dies or hangs."""
+    monkeypatch.setattr("radio.bench.testbed.Watchdog", Mock())

@@ -7,11 +7,12 @@ from controller.assembly.simulation import make_air, truth_of
 from controller.errors import InputError, brief, nearest
 from controller.loop.session import Backend
 from controller.settings.model import Settings
-from radio.iio.models import check_capture, model_of
+from radio.iio.models import MODELS, check_capture
 from radio.protocol import Testbed
 from sim.backend import SimulatedTestbed
 
-_IIO = "radio.bench.testbed:IioTestbed"
+_IIO = "radio.bench.testbed:BoardTestbed"
+_MOST_USRP_CHANNELS = 4
 # Each is a Testbed made from the [radio] settings, and is imported only when chosen.
 RADIOS = {"iio": _IIO}
 PLUGGED: dict[str, Callable[[Settings], Testbed]] = {}  # filled by plug-ins
@@ -31,6 +32,7 @@ def make_backend(settings: Settings) -> Backend:
     make = pkgutil.resolve_name(RADIOS[name])
     if RADIOS[name] != _IIO:
         return Backend(make(settings.radio))
-    antennas = model_of(settings.radio, "array").channels
+    model = MODELS.get(settings.radio.array.model)
+    antennas = model.channels if model else _MOST_USRP_CHANNELS
     check_capture(settings.radio, settings.listeners, settings.capture_samples(antennas))
     return Backend(make(settings.radio, settings.listeners, settings.dispensable))

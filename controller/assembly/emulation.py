@@ -9,7 +9,8 @@ from controller.errors import InputError
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 from radio.addresses import key_of
-from radio.iio.models import channels_of, model_of
+from radio.iio.models import model_of
+from radio.seating import channels_of
 from sim.air import Air
 from sim.emulator.bench import EmulatedBench, EmulatedBoard
 from sim.emulator.description import CHANNELS
@@ -22,6 +23,12 @@ _SIMULATED = dict.fromkeys(("snr_db", "distance_wavelengths", "trace_user"))
 
 def _make_bench(settings: Settings) -> EmulatedBench:
     """radio.array.model sets the array, unless it is left as it is and sim.antennas is not 4."""
+    for name, board in settings.boards.items():
+        if board.model == "soapy":
+            raise InputError(
+                f'{key_of(name)}.model is "soapy", and the emulator has only AD9361 boards; '
+                "rehearse a B210 with `covertbeam emulate fmcomms2`, or an N310 with `fmcomms5`"
+            )
     channels = model_of(settings.radio, "array").channels
     seating = _seat_receivers(settings)
     real_array = {

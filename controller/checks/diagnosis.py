@@ -1,7 +1,7 @@
 """What the soundings say of a bench's health. Each failure comes with its remedy."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from controller.formatting import decibels
 from controller.loop.capture_checks import TROUBLES
 from controller.receiver.reception import Reception
 from controller.settings.model import Settings
-from radio.addresses import key_of
+from radio.addresses import is_soapy, key_of
 from radio.iio.models import rx_gain_range_db
 
 FRAMES = 3
@@ -29,7 +29,10 @@ class Finding(NamedTuple):
     text: str
 
 
-def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
+def diagnose(
+    soundings: Soundings, settings: Settings, gain_ranges_db: Mapping[str, tuple[float, float]]
+) -> Iterator[Finding]:
+    """A receiver with no range of gains is taken for an AD9361."""
     heard_anywhere: set[int] = set()
     antennas = 0
     for name, board in settings.boards.items():
@@ -68,10 +71,11 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
                 )
             if abs(ppm) > _MAX_OFFSET_PPM:
                 yield Finding(
-                    "warn", name, "its crystal is far off; check the board's xo_correction"
+                    "warn", name, "its crystal is far off; check its correction (xo_correction)"
                 )
             yield from _deaf_channels(name, got)
-            yield _headroom(name, got, cycle.pilot_power, gain_db, settings.radio.carrier_hz)
+            range_db = gain_ranges_db.get(name) or rx_gain_range_db(settings.radio.carrier_hz)
+            yield _headroom(name, got, cycle.pilot_power, gain_db, range_db)
     for antenna in sorted(set(range(antennas)) - heard_anywhere):
         yield Finding(
             "FAIL", "array", f"nobody hears antenna {antenna}; check its cable and TX port"
@@ -80,12 +84,16 @@ def diagnose(soundings: Soundings, settings: Settings) -> Iterator[Finding]:
 
 def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> Finding:
     text = f"{trouble} (level {level_dbfs:.0f} dBFS); "
-    if trouble == TROUBLES["broken"]:
+    if trouble in (TROUBLES[slow] for slow in ("broken", "overflow", "underflow", "late burst")):
         return Finding("FAIL", name, text + "lower radio.sample_rate_hz, or use a faster link")
+    if trouble == TROUBLES["late capture"]:
+        return Finding("FAIL", name, text + "raise radio.array.burst_margin_s")
     if trouble == TROUBLES["jammed"]:
         return Finding("FAIL", name, text + "find a quieter carrier with --survey")
     if name != "array":
         remedy = f"check its antenna or cable, then raise {key_of(name)}.rx_gain_db or the TX gain"
+        if is_soapy(settings.radio.array.uri):
+            remedy += "; a receiver that is slow to start needs more radio.array.burst_margin_s"
         return Finding("FAIL", name, text + remedy)
     level = "FAIL" if settings.radar.target_angle_deg is None else "warn"
     return Finding(
@@ -106,12 +114,12 @@ def _deaf_channels(name: str, got: Reception) -> Iterator[Finding]:
 
 
 def _headroom(
-    name: str, got: Reception, power: float, gain_db: float, carrier_hz: float
+    name: str, got: Reception, power: float, gain_db: float, range_db: tuple[float, float]
 ) -> Finding:
     """For the worst case: the whole budget in a beam aimed straight at this receiver."""
     aimed = power * np.mean(np.abs(got.gains) ** 2, axis=2).sum(axis=1).max() + got.noise
     headroom_db = -decibels(aimed) - _PEAK_DB
-    low_db, high_db = rx_gain_range_db(carrier_hz)
+    low_db, high_db = math.ceil(range_db[0]), math.floor(range_db[1])
     suggested_db = min(
         max(math.floor(gain_db + _AIMED_LEVEL_DBFS - decibels(aimed)), low_db), high_db
     )

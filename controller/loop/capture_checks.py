@@ -1,4 +1,4 @@
-"""Whether one capture is fit for use. Its samples decide that, and no flag of the radio's."""
+"""Whether one capture is fit for use. Its samples decide that, unless a radio reports a failure."""
 
 from typing import Any, NamedTuple
 
@@ -21,6 +21,10 @@ TROUBLES = {
     "jammed": "interference left too little of the frame",
     "clipped": "the capture clipped; lower its gain or the power",
     "absent": "the radio did not answer",
+    "late burst": "the burst reached the array too late, and was not sent",
+    "underflow": "the array ran out of samples during the burst (an underflow)",
+    "late capture": "the capture started too late for the burst",
+    "overflow": "the radio lost samples from the capture (an overflow)",
 }
 # A noise-like signal this weak never reaches full scale, so a clip is then a burst's.
 _SAFE_LEVEL = 10 ** (-16 / 10)
@@ -53,6 +57,8 @@ def _checked(
         "clipped": capture.clipped,
         "overflow": capture.overflow,
     }
+    if capture.failure:
+        return CheckedCapture(RadioHealth(sync=capture.failure, **found), TROUBLES[capture.failure])
     if name == "bob" and isinstance(got, Reception):
         # Stored recordings were measured so, and must replay alike. It costs his rate 0.01 bit.
         got.dc = got.mean

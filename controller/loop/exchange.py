@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -97,7 +97,7 @@ def exchange(
         if settings.radar.dwell_frames:  # the link and the meter need only two frames of it
             heard.dwell = heard.captures["array"]
             heard.captures = {
-                name: Capture(capture.samples[:, : layout.capture_samples].copy(), capture.overflow)
+                name: replace(capture, samples=capture.samples[:, : layout.capture_samples].copy())
                 for name, capture in heard.captures.items()
             }
         checked = check_captures(heard.captures, frame, settings)

@@ -61,6 +61,7 @@ class Gate:
                 on_air_s = time.monotonic() - start_s if self._real_time else None
                 repeats = repeats_in(on_air_s, layout.frame_samples / rate_hz)
                 cycle.repeats = max(repeats, self._dwell_frames or 1)
+            cycle.repeats = captures["array"].repeats or cycle.repeats
             # Here, since any later moment would show how long the message's work took.
             if self._pacer and self.pauses:
                 self._testbed.pause()

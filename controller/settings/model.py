@@ -222,7 +222,10 @@ class Settings(Section):
             value, ceiling = getattr(section, key), getattr(section, f"max_{key}")
             if ceiling is not None and value > ceiling:
                 most = f"{table}.max_{key} = {ceiling:g}"
-                raise ValueError(f"{table}.{key} = {value:g} is above the ceiling {most}")
+                unit = "; on a USRP too it counts dB below the radio's most" * (
+                    key == "tx_gain_db" and value > 0
+                )
+                raise ValueError(f"{table}.{key} = {value:g} is above the ceiling {most}{unit}")
         return self
 
     @model_validator(mode="after")

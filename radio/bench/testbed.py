@@ -5,38 +5,32 @@ import logging
 import threading
 import time
 from collections.abc import Iterable, Iterator, Set
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
+from radio import marks
+from radio.bench.boards import boards_of, load_libraries
 from radio.bench.claiming import claim_boards
 from radio.bench.watchdog import Watchdog
 from radio.bench.witness import WitnessBoard
 from radio.errors import MutedFromOutside, RadioFault
-from radio.iio import claims
-from radio.iio.board import Board
-from radio.iio.library import SYNC_REMEDY, can_sync_chips, load
-from radio.iio.models import NOBODY, Listeners, check_settings, names_by_board
-from radio.iio.muting import mute_own
-from radio.protocol import RECEIVERS, Bench, Capture
+from radio.iio.library import SYNC_REMEDY, can_sync_chips
+from radio.protocol import RECEIVERS, Bench, Capture, peak_of
+from radio.seating import NOBODY, Listeners
 from radio.settings import RadioSettings
 
 # With the time to mute, a hang ends in silence within 3 s at the default frame.
 _HANG_S = 2.0
 _PAUSE_S = 300.0
-_SETTLE_S = 0.002
 # A witness may take this much longer than the others, or as long again as they took.
 _WITNESS_GRACE_S = 0.25
 _MUTED_BY_COMMAND = "the array was muted by `covertbeam mute`"
 
 
-def boards_of(settings: RadioSettings, listeners: Listeners = NOBODY) -> list[Board]:
-    """The array first."""
-    return [Board(settings, names, listeners) for names in names_by_board(settings, listeners)]
-
-
-class IioTestbed:
+class BoardTestbed:
     def __init__(
         self,
         settings: RadioSettings,
@@ -44,20 +38,19 @@ class IioTestbed:
         dispensable: Set[str] = frozenset(),
     ) -> None:
         """Nothing waits for a board that has only witnesses on it, or `dispensable` listeners."""
-        check_settings(settings, listeners)
-        load("adi")
+        self._array, others = boards_of(settings, listeners)
+        self.boards = [self._array, *others]
+        load_libraries(self.boards)
         if settings.array.model == "fmcomms5" and not can_sync_chips():
             logging.warning("the FMCOMMS5's two chips will not be synchronised; %s", SYNC_REMEDY)
         self._settings = settings
-        self.boards = boards_of(settings, listeners)
-        self._array = self.boards[0]
         witnesses = {
             name for name, listener in listeners.items() if not listener.protect
         } | dispensable
         self._needed = [board for board in self.boards if not witnesses.issuperset(board.names)]
         self._witnesses: list[WitnessBoard] = []
         self._readers = ThreadPoolExecutor(len(self._needed))
-        self._claim: claims.Claim | None = None
+        self._claim: marks.Claim | None = None
         self._watchdog: Watchdog | None = None
         self._opened = self._turned_up = self._may_radiate = False
         self._ousted: str | None = None
@@ -89,43 +82,48 @@ class IioTestbed:
 
     def transmit(self, samples: np.ndarray) -> None:
         with self._muting_on_fault():
+            if not peak_of(samples) <= 1:
+                raise ValueError("samples must be finite and within the DAC's full scale")
             self._beat(_HANG_S)
             if not self._turned_up:
                 # Only the LO and the gain together make it heard. A mute that comes after the
                 # check between them leaves the LO down, even if the gain is written later.
                 self._check_still_ours()
                 self._may_radiate = True
-                self._array.power_lo()
+                self._array.power_up()
                 self._check_still_ours()
                 self._array.turn_up()
                 self._turned_up = True
             self._check_still_ours()
             self._array.send(samples)
-        time.sleep(_SETTLE_S)
 
     def capture(self, count: int) -> dict[str, Capture]:
-        reads, start_s = [], time.monotonic()
-        within_s = _HANG_S + 4 * count / self._settings.sample_rate_hz
+        reads: list[Future[dict[str, Capture]]] = []
+        start_s, within_s = time.monotonic(), _HANG_S + 4 * count / self._settings.sample_rate_hz
         try:
             with self._muting_on_fault():
                 self._beat(within_s if self._may_radiate else None)
-                reads = [self._readers.submit(board.capture, count) for board in self._needed]
-                extras = [read for one in self._witnesses if (read := one.start_capture(count))]
+                on_air = self._array.cover(count)
+                reads = [self._readers.submit(b.capture, count, on_air) for b in self._needed]
+                starts = [one.start_capture(count, on_air) for one in self._witnesses]
                 done, _ = wait(reads, return_when=FIRST_EXCEPTION)
                 wait(reads[:1])  # the array's link must be free before it can carry a mute
                 in_order = (read for read in reads if read in done)
                 captures = {name: got for read in in_order for name, got in read.result().items()}
-                if extras:
+                if extras := list(filter(None, starts)):
                     grace_s = max(_WITNESS_GRACE_S, time.monotonic() - start_s)
                     self._beat(_HANG_S + grace_s if self._may_radiate else None)
                     for read in wait(extras, grace_s).done:
                         captures |= read.result()
                 # Repeats of a frame would only help Willie, so the air is quiet between frames.
-                self._array.stop_sending()
+                sent = self._array.stop_sending()
                 self._beat(_HANG_S if self._may_radiate else None)
         finally:
             wait(reads)
-        return captures
+        return {
+            name: replace(one, failure=sent.failure or one.failure, repeats=sent.repeats)
+            for name, one in captures.items()
+        }
 
     def pause(self) -> None:
         with self._muting_on_fault():
@@ -140,10 +138,10 @@ class IioTestbed:
         self._silenced.clear()
 
     def silence_now(self) -> None:
-        """From any thread, on a link of its own. No frame starts until after `mute` or `open`."""
+        """From any thread. No frame starts until after `mute` or `open`."""
         self._silenced.set()
         if self._may_radiate:
-            mute_own(self._array.uri, self._array.label, self._array.own_mark)
+            self._array.silence_now()
 
     def close(self) -> None:
         self._readers.shutdown()
@@ -171,7 +169,7 @@ class IioTestbed:
     def _connect(self) -> None:
         """Takes and mutes the boards, and tunes all but the array. Witnesses rejoin alone."""
         if not self._claim:
-            self._claim = claims.Claim()
+            self._claim = marks.Claim()
             for board in self.boards:
                 board.own_mark = self._claim.mark
         else:
@@ -180,7 +178,7 @@ class IioTestbed:
         if self._opened:  # it may have rebooted unmuted, and must not wait so for the others
             self._array.silence()
             self._turned_up = self._may_radiate = False
-            if self._array.found_mark == claims.MUTED and not self._ousted:
+            if self._array.found_mark == marks.MUTED and not self._ousted:
                 raise MutedFromOutside(_MUTED_BY_COMMAND)
         self._dismiss_watchdog()
         self._ousted = None
@@ -201,15 +199,15 @@ class IioTestbed:
             if len(channels) > 1 or name not in RECEIVERS
         }
         listeners |= {} if "willie" in radios else {"willie": 0}
-        chips = 2 if self._settings.array.model == "fmcomms5" else 1
-        return Bench(len(self._array.channels["array"]), False, True, radios, listeners, chips)
+        antennas = len(self._array.channels["array"])
+        return Bench(antennas, False, True, radios, listeners, self._array.chips)
 
     def _check_still_ours(self) -> None:
         changed = self._turned_up and not self._array.is_turned_up()
         mark = self._array.read_mark()
-        if mark == claims.MUTED:
+        if mark == marks.MUTED:
             self._ousted = _MUTED_BY_COMMAND
-        elif claims.rival(mark, self._array.own_mark):
+        elif marks.rival(mark, self._array.own_mark):
             self._ousted = "another run took the array"
         elif self._silenced.is_set():
             raise RadioFault("the array was slow to start a frame, and was muted meanwhile")

@@ -15,10 +15,9 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
+from radio import marks
+from radio.bench.muting import muting_for
 from radio.errors import RadioFault
-from radio.iio import chips, claims
-from radio.iio.library import load
-from radio.iio.muting import mute_own
 
 _RETRY_FOR_S = 60.0
 _START_S = 30.0
@@ -29,7 +28,7 @@ _MARGIN_S = 0.1
 class Watchdog:
     """`uri` is the array's, `mark` the run's, and `others` the URIs of its other boards."""
 
-    def __init__(self, uri: str, mark: int = claims.FREE, others: Sequence[str] = ()) -> None:
+    def __init__(self, uri: str, mark: int = marks.FREE, others: Sequence[str] = ()) -> None:
         # Its own session or group, so that a signal to the terminal's processes spares it.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(mark), uri, *others],
@@ -73,39 +72,39 @@ class Watchdog:
         self._orders.close()
 
 
-def _outlives_controller() -> bool:
-    """Waits until the controller has died, or is late."""
+def _wait_for_trouble(died: threading.Event) -> None:
+    """Until the controller has died, or is late."""
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         with suppress(OSError):
             while order := os.read(0, 1 << 16):
                 orders.put(order)
+        died.set()
         orders.put(b"")
 
     threading.Thread(target=listen, daemon=True).start()
     within_s = 0.0
-    try:
+    with suppress(queue.Empty):
         while order := orders.get(timeout=within_s or None):
             within_s = float(order.split()[-1])
-    except queue.Empty:
-        return False
-    return True
 
 
 def _watch(mark: int, uris: list[str]) -> None:
-    load("iio")
+    for uri in uris:
+        muting_for(uri).prepare()
     os.write(1, b"+")
-    died = _outlives_controller()
+    _wait_for_trouble(died := threading.Event())
     give_up_s = time.monotonic() + _RETRY_FOR_S
     while time.monotonic() < give_up_s:
         with suppress(RadioFault):
-            mute_own(uris[0], "the array", mark)
+            muting_for(uris[0]).mute_own(uris[0], "the array", mark)
             break
         time.sleep(0.1)
-    for uri in uris if died else ():
-        with suppress(OSError):
-            claims.release(chips.connect(uri), mark)
+        if not died.is_set():  # a USRP cannot be opened while a hung controller has it
+            give_up_s = time.monotonic() + _RETRY_FOR_S
+    for uri in uris if died.is_set() else ():
+        muting_for(uri).release(uri, mark)
 
 
 if __name__ == "__main__":

@@ -5,8 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from radio.bench.claiming import claim_boards
+from radio.board import Board, OnAir
 from radio.errors import RadioFault, RadioSetupError
-from radio.iio.board import Board
 from radio.protocol import Capture
 
 _RETRY_S = 0.5
@@ -21,20 +21,20 @@ class WitnessBoard:
         self._free = threading.Event()
         self._free.set()
 
-    def start_capture(self, count: int) -> Future[dict[str, Capture]] | None:
+    def start_capture(self, count: int, on_air: OnAir) -> Future[dict[str, Capture]] | None:
         """None while it is late with an earlier capture, or away. A failed one gives nothing."""
         if not self._free.is_set():
             return None
         self._free.clear()
-        return self._worker.submit(self._capture, count)
+        return self._worker.submit(self._capture, count, on_air)
 
     def close(self) -> None:
         self._closing.set()
         self._worker.shutdown()
 
-    def _capture(self, count: int) -> dict[str, Capture]:
+    def _capture(self, count: int, on_air: OnAir) -> dict[str, Capture]:
         try:
-            captures = self.board.capture(count)
+            captures = self.board.capture(count, on_air)
         except RadioFault:
             with suppress(RuntimeError):  # it is being closed
                 self._worker.submit(self._rejoin)

@@ -1,55 +1,47 @@
-"""One board, through pyadi-iio. After any fault it is dropped, and a new one is connected."""
+"""One AD9361 board, through pyadi-iio."""
 
 import math
+import time
 from contextlib import AbstractContextManager, suppress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from radio.addresses import key_of
+from radio import marks
+from radio.board import UNTIL_STOPPED, ArrayBoard, OnAir, Sent
 from radio.errors import RadioFault, RadioSetupError
-from radio.iio import chips, claims, leftovers
+from radio.iio import chips, leftovers, scratch
 from radio.iio.faults import describe, talking
 from radio.iio.libiio_stderr import libiio_stderr_discarded
 from radio.iio.library import load
-from radio.iio.models import (
-    MODELS,
-    NOBODY,
-    TX_GAIN_STEP_DB,
-    Listeners,
-    channels_of,
-    tables_of,
-    uri_of,
-)
+from radio.iio.models import MODELS, TX_GAIN_STEP_DB, check_board, rx_gain_range_db
 from radio.iio.muting import mute_own
 from radio.iio.tuning import Tuner
-from radio.protocol import Capture, from_int16, peak_of, to_int16
+from radio.protocol import Capture, from_int16, to_int16
+from radio.seating import NOBODY, Listeners
 from radio.settings import RadioSettings
 
 _ADC_FULL_SCALE = 2048
+_SETTLE_S = 0.002
 
 
-class Board:
-    """`names` are the receivers on it: the array alone, or any of the others."""
-
+class IioBoard(ArrayBoard):
     def __init__(
         self, settings: RadioSettings, names: list[str], listeners: Listeners = NOBODY
     ) -> None:
-        self.names, self._settings, self.key = names, settings, key_of(names[0])
-        self._tables = tables_of(settings, listeners)
-        self.channels = {name: channels_of(settings, name, listeners) for name in names}
-        self.uri, self._model = uri_of(settings, names[0], listeners), self._tables[names[0]].model
-        self.label = f"{' and '.join(names)} ({self.uri})"
-        self.identity: dict[str, str] = {}
-        self.own_mark = claims.FREE  # that of the run which uses it
-        self.found_mark: int | None = None  # what it bore when it was reached
-        self.was_reset: list[str] = []
+        check_board(settings, names, listeners)
+        super().__init__(settings, names, listeners)
+        self._model = self._tables[names[0]].model
+        if names == ["array"]:
+            self.channels = {"array": list(range(MODELS[self._model].channels))}
+        self.chips = 2 if self._model == "fmcomms5" else 1
+        self.rx_gain_range_db = rx_gain_range_db(settings.carrier_hz)
         self._context: Any = None
         self._radio: Any = None
         self._trusted = False
 
     def identify(self) -> None:
-        """Reach the board, and check that it is free and what the settings say. Changes nothing."""
+        """It changes nothing."""
         load("iio")
         self.drop()
         try:
@@ -75,29 +67,27 @@ class Board:
         self.found_mark = self.read_mark()
         self.refuse_rival(self.found_mark)
 
-    def refuse_rival(self, mark: int | None) -> None:
-        if where := claims.rival(mark, self.own_mark):
-            raise RadioSetupError(
-                f"{self.label} is in use by another run, on {where}; wait for it, or end it and "
-                "free the boards with `covertbeam mute`"
-            )
-
     def read_mark(self) -> int | None:
         with self._talking("reading a register"):
-            return claims.read_mark(self._context)
+            return scratch.read_mark(self._context)
 
     def write_mark(self, mark: int) -> None:
         with self._talking("writing a register"):
-            claims.write_mark(self._context, mark)
+            scratch.write_mark(self._context, mark)
 
     def release(self) -> None:
-        """A mark that is out of reach stays, and this computer will know it for a dead run's."""
         if self._trusted:
             with suppress(RadioFault), self._talking("writing a register"):
-                claims.release(self._context, self.own_mark)
+                scratch.release(self._context, self.own_mark)
+
+    def is_also(self, marked: Self) -> bool:
+        """Serials come second: some boards have none, and some copies of the Pluto share one."""
+        if self.found_mark is not None:
+            return self.read_mark() == marked.own_mark
+        serial = marked.identity["serial"]
+        return bool(serial) and serial == self.identity["serial"]
 
     def tune(self, transmits: bool = False) -> None:
-        """The board must be muted, and is left so."""
         client = getattr(load("adi"), MODELS[self._model].client_class)
         with self._talking("tuning"):
             self.was_reset = leftovers.reset(self._context)
@@ -113,7 +103,7 @@ class Board:
         with self._talking("tuning"):
             self._tuner().listen_at(carrier_hz)
 
-    def power_lo(self) -> None:
+    def power_up(self) -> None:
         with self._talking("turning the transmitter on"):
             chips.power_tx_lo(self._context, on=True)
 
@@ -126,33 +116,33 @@ class Board:
             chips.set_tx_gain(self._context, chips.MUTED_GAIN_DB)
 
     def is_turned_up(self) -> bool:
-        """Whether the first antenna still has the gain that `turn_up` gave it."""
         with self._talking("reading the TX gain"):
             gain_db = chips.read_number(next(chips.chains(self._context, True)), "hardwaregain")
         return abs(gain_db - self._tx_gain_db) < TX_GAIN_STEP_DB
 
     def send(self, samples: np.ndarray) -> None:
         """Every channel always goes: pyadi-iio scrambles a shortened list."""
-        if not peak_of(samples) <= 1:
-            raise ValueError("samples must be finite and within the DAC's full scale")
         # pyadi-iio casts without scaling or clipping, and the DAC keeps the top 12 bits.
         steps = np.minimum(to_int16(samples), 32752) + np.int16(8) & np.int16(-16)
         channels = from_int16(steps) * 32768
         with self._talking("sending"):
             self._radio.tx_destroy_buffer()
             self._radio.tx(list(channels) if len(channels) > 1 else channels[0])
+        time.sleep(_SETTLE_S)
 
-    def stop_sending(self) -> None:
+    def stop_sending(self) -> Sent:
         with libiio_stderr_discarded():
             self._radio.tx_destroy_buffer()
+        return Sent()
 
-    def capture(self, count: int) -> dict[str, Capture]:
+    def capture(self, count: int, on_air: OnAir = UNTIL_STOPPED) -> dict[str, Capture]:
         """The overflow flag is not read: it rises on intact captures too."""
         with self._talking("capturing"):
             air_s = count / self._settings.sample_rate_hz
             # The server gives up at half of this, and USB moves about 5 MS/s.
             self._context.set_timeout(round(1000 * (chips.TIMEOUT_S + 4 * air_s)))
             self._radio.rx_buffer_size = count
+            failure = None if on_air.wait_for_start(air_s) else "late capture"
             try:
                 # A buffer made anew each time, as an old one holds four captures of the past.
                 counts = np.atleast_2d(self._radio.rx())
@@ -161,19 +151,22 @@ class Board:
             if counts.shape != (MODELS[self._model].channels, count):
                 raise ValueError(f"a short read of {counts.shape[1]} samples, not {count}")
         samples = counts.astype(np.complex64) / np.float32(_ADC_FULL_SCALE)
-        return {name: Capture(samples[channels]) for name, channels in self.channels.items()}
+        return {name: Capture(samples[own], failure=failure) for name, own in self.channels.items()}
 
     def silence(self) -> None:
         """After a time-out the old link answers one question late, so a new one is used."""
         if self._trusted:
             with suppress(RadioFault), self._talking("muting"):
                 self._context.set_timeout(round(1000 * chips.TIMEOUT_S))
-                if not claims.rival(claims.read_mark(self._context), self.own_mark):
+                if not marks.rival(scratch.read_mark(self._context), self.own_mark):
                     chips.silence(self._context)
         if not self._trusted:
-            mute_own(self.uri, self.label, self.own_mark)
+            self.silence_now()
         if self._radio:
             self.stop_sending()
+
+    def silence_now(self) -> None:
+        mute_own(self.uri, self.label, self.own_mark)
 
     def drop(self) -> None:
         """Buffers go before their context, or the interpreter can crash."""
@@ -191,12 +184,7 @@ class Board:
         return steps * TX_GAIN_STEP_DB
 
     def _tuner(self) -> Tuner:
-        gains = {
-            channel: (f"{key_of(name)}.rx_gain_db", self._tables[name].rx_gain_db)
-            for name, channels in self.channels.items()
-            for channel in channels
-        }
-        return Tuner(self._radio, self.label, gains)
+        return Tuner(self._radio, self.label, self._rx_gains)
 
     def _talking(self, doing: str) -> AbstractContextManager[None]:
         return talking(self.label, doing, lambda: setattr(self, "_trusted", False))

@@ -2,25 +2,34 @@
 
 from contextlib import suppress
 
-from radio.iio import chips, claims
+from radio import marks
+from radio.iio import chips, scratch
 from radio.iio.faults import talking
+from radio.iio.library import load
 
 
 def mute_own(uri: str, label: str, mark: int) -> None:
-    """For the run with this mark. A board that another run has since taken is left to it."""
     with talking(label, "muting"):
         _mute_own(uri, mark)
 
 
 def mute_any(uri: str, label: str) -> bool:
-    """Also ends any run on the board, and frees it. Returns whether a run had it."""
     with talking(label, "muting"):
         return _mute_any(uri)
 
 
+def release(uri: str, mark: int) -> None:
+    with suppress(OSError):
+        scratch.release(chips.connect(uri), mark)
+
+
+def prepare() -> None:
+    load("iio")
+
+
 def _mute_own(uri: str, mark: int) -> None:
     context = chips.connect(uri)
-    if not claims.rival(claims.read_mark(context), mark):
+    if not marks.rival(scratch.read_mark(context), mark):
         chips.silence(context)
 
 
@@ -30,7 +39,7 @@ def _mute_any(uri: str) -> bool:
         raise ValueError("it is not an AD9361 board")
     # The mark goes first: a run that is turning the array up looks at it afterwards.
     with suppress(Exception):
-        held = bool(claims.rival(claims.read_mark(context), claims.FREE))
-        claims.write_mark(context, claims.MUTED)
+        held = bool(marks.rival(scratch.read_mark(context), marks.FREE))
+        scratch.write_mark(context, marks.MUTED)
     chips.silence(context)
     return held

@@ -15,6 +15,7 @@ from sim.emulator.description import ADC, DAC
 from sim.emulator.registers import refusal
 
 MAX_BUFFER_BYTES = 64 << 20
+_KERNEL_BLOCK_BYTES = 16 << 20  # a longer one is cut to this, with no error
 _MAX_VALUE_BYTES = 1 << 16
 # A board left unmuted for this long after its last client has gone is reported.
 _GRACE_S = 3.0
@@ -165,12 +166,13 @@ class _Connection(socketserver.StreamRequestHandler):
         if not 2 * len(rails) <= int(length) <= MAX_BUFFER_BYTES:
             raise refusal(errno.EINVAL)
         spoilt, self.server.next_read = self.server.next_read, None
-        count, gap = int(length) // (2 * len(rails)), _LOST_SAMPLES * (spoilt == "overflow")
+        size = min(int(length), _KERNEL_BLOCK_BYTES)
+        count, gap = size // (2 * len(rails)), _LOST_SAMPLES * (spoilt == "overflow")
         samples = self._board.pull(buffer, count + 2 * gap, rails, spoilt == "stale")
         if gap:
             samples = samples[np.arange(count) + gap * (3 * np.arange(count) // count)]
         data = samples[: len(samples) // 2 if spoilt == "short" else None].tobytes()
-        self._reply(len(data), f"{mask}\n".encode() + data + b"0\n" * (spoilt == "short"))
+        self._reply(len(data), f"{mask}\n".encode() + data + b"0\n" * (len(data) < int(length)))
 
     def _open_buffer(self, transmit: bool) -> tuple[Buffer, str, list[int]]:
         if not self._buffer or self._buffer[0].transmit != transmit:

@@ -1,5 +1,4 @@
 from contextlib import ExitStack
-from unittest.mock import Mock
 
 import pytest
 
@@ -7,12 +6,6 @@ from controller.assembly.emulation import Emulation
 from controller.settings.loading import to_toml
 from tests.runs import settings_with
 from tests.support import require
-
-
-@pytest.fixture
-def no_watchdog(monkeypatch):
-    """Spares a process at each of many openings, where nothing dies or hangs."""
-    monkeypatch.setattr("radio.bench.testbed.Watchdog", Mock())
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from controller.beamforming.designs import DESIGNS
 from controller.files.pairs import from_pairs
 from radio.errors import RadioFault
-from radio.iio.board import Board
+from radio.iio.board import IioBoard as Board
 from tests.hardware.benches import is_audible, opened, run_on, send_something
 from tests.runs import wait_until
 
@@ -69,7 +69,7 @@ def test_a_stalled_radio_does_not_hold_up_the_silence(emulate, monkeypatch, name
     assert emulation.array.registers.highest_tx_gain_db < -89
 
 
-@pytest.mark.parametrize("step", ["power_lo", "turn_up", "send"])
+@pytest.mark.parametrize("step", ["power_up", "turn_up", "send"])
 def test_a_call_under_way_cannot_turn_the_array_up_again(emulate, monkeypatch, step):
     emulation, real, audible = emulate(), getattr(Board, step), []
 

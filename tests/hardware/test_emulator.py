@@ -106,3 +106,9 @@ def test_the_command_prints_a_configuration_that_runs(tmp_path):
     assert "seen: 0" in said
     assert summary_of(tmp_path / "run")["radar"]["angle_deg"] is None
     assert summary_of(tmp_path / "run")["cycles_transmitting"] == 3
+
+
+def test_a_block_past_16_mib_is_cut_with_no_error(emulate, monkeypatch):
+    monkeypatch.setattr("sim.emulator.server._KERNEL_BLOCK_BYTES", 4000)
+    with careless(emulate(sim__antennas=2)) as (_, bob):
+        assert (bob.rx_buffer_size, len(bob.rx())) == (1024, 1000)

@@ -9,9 +9,9 @@ import pytest
 
 from controller import RunError
 from controller.assembly.backends import make_backend
-from radio.bench.testbed import IioTestbed
+from radio.bench.testbed import BoardTestbed
 from radio.errors import RadioFault, RadioSetupError
-from radio.iio.models import uri_of
+from radio.seating import uri_of
 from tests.hardware.benches import run_on
 from tests.runs import lines_of, record, run_loop, settings_with, summary_of
 from tests.support import invoke, require
@@ -149,7 +149,7 @@ def test_no_buffer_outlives_its_context_when_the_link_drops_mid_transfer(
     emulation = emulate(sim__antennas=2)
     server, real = emulation.servers["array"], getattr(emulation.array, step)
     monkeypatch.setattr(emulation.array, step, lambda *given: (server.drop(0), real(*given))[1])
-    with closing(IioTestbed(emulation.settings.radio)) as testbed:
+    with closing(BoardTestbed(emulation.settings.radio)) as testbed:
         testbed.open()
         with pytest.raises(RadioFault, match="array") as kept:
             testbed.transmit(np.zeros((2, 1000), np.complex64))

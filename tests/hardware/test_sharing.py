@@ -4,8 +4,9 @@ import pytest
 
 from controller import InputError, RunError
 from controller.telemetry.publisher import Publisher
+from radio import marks
 from radio.errors import MutedFromOutside, RadioSetupError
-from radio.iio import chips, claims
+from radio.iio import chips, scratch
 from tests.hardware.benches import failing, is_audible, opened, run_on, send_something
 from tests.runs import lines_of, record, settings_with, summary_of
 from tests.support import invoke
@@ -33,7 +34,7 @@ def settings_written(emulation):
 def test_one_board_under_two_uris_is_refused(emulate, monkeypatch, model, twin, registers):
     emulation = emulate(sim__antennas=2, radio__bob__model=model, radio__willie__model=model)
     if not registers:
-        monkeypatch.setattr(claims, "_core", lambda context: None)
+        monkeypatch.setattr(scratch, "_core", lambda context: None)
     with pytest.raises(RadioSetupError, match=f"{twin} .* and willie .* one board under two URIs"):
         run_on(emulation, radio__willie__uri=emulation.second_uri(twin))
     assert settings_written(emulation) == [{}, {}, {}]
@@ -61,7 +62,7 @@ def test_a_second_run_or_doctor_is_refused_and_changes_nothing(emulate):
 
 
 def test_a_dead_run_s_mark_stops_only_other_computers(emulate):
-    emulation, dead = emulate(sim__antennas=2), claims.Claim()
+    emulation, dead = emulate(sim__antennas=2), marks.Claim()
     dead.close()
     emulation.array.registers.scratch = dead.mark ^ 1 << 16
     with pytest.raises(RadioSetupError, match=r"on another computer.*covertbeam mute"):

@@ -46,7 +46,8 @@ def command(
         print("The simulator is ready. No radio was checked; for that, covertbeam doctor FILE")
         return
     emulated = bench.radios["array"].get("firmware") == "emulator"
-    kind = "emulated radios" if emulated else f"{settings.radio.backend} radios"
+    backend = settings.radio.backend
+    kind = "emulated radios" if emulated else "radios" if backend == "iio" else f"{backend} radios"
     names, carrier_mhz = ", ".join(bench.receivers), settings.radio.carrier_hz / 1e6
     print(printable(f"Checked the {kind} of {config} at {carrier_mhz:g} MHz: {names}."))
     print("The bench is ready.")
@@ -61,11 +62,12 @@ def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
     from controller.receiver.smoothing import MAX_DEGREE
     from controller.records.storage.calibration import load_array_model
     from controller.settings.loading import changed
-    from radio.bench.testbed import IioTestbed
+    from radio.bench.testbed import BoardTestbed
 
     with closing(make_backend(settings).testbed) as testbed:
         bench = testbed.open()
-        for board in testbed.boards if isinstance(testbed, IioTestbed) else ():
+        boards = testbed.boards if isinstance(testbed, BoardTestbed) else []
+        for board in boards:
             if board.was_reset:
                 text = f"reset what other software left: {', '.join(board.was_reset)}"
                 _show([("ok", " and ".join(board.names), text)])
@@ -75,7 +77,8 @@ def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
         # Taken as flat, a channel would hide the chips' skew.
         curved = changed(settings, {"receiver.max_degree": MAX_DEGREE})
         soundings = sound(testbed, bench, curved, FRAMES)
-    failures = _show(diagnose(soundings, settings))
+    ranges_db = {name: board.rx_gain_range_db for board in boards for name in board.names}
+    failures = _show(diagnose(soundings, settings, ranges_db))
     if bench.chips == 2:
         failures += _show(judge_skew(soundings, bench.antennas))
     try:
@@ -90,7 +93,7 @@ def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
 def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | None) -> None:
     from controller.checks.occupancy import LISTENING_SAMPLES, Occupancy
     from controller.checks.survey import carriers_in, excess_db, quietest
-    from radio.bench.testbed import IioTestbed
+    from radio.bench.testbed import BoardTestbed
 
     radio = settings.radio
     if radio.backend != "iio":
@@ -99,7 +102,7 @@ def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | No
             "to rehearse it, use `covertbeam emulate`"
         )
     carriers_hz = carriers_in(band_hz, radio)
-    with closing(IioTestbed(radio, settings.listeners)) as testbed:
+    with closing(BoardTestbed(radio, settings.listeners)) as testbed:
         print(f"Listening at {len(carriers_hz)} carriers, and sending nothing.", flush=True)
         heard = [
             {name: Occupancy.of(capture) for name, capture in captures.items()}
@@ -110,7 +113,7 @@ def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | No
         name, worst = max(row.items(), key=lambda item: item[1].power / item[1].noise)
         found = f"{name}: {worst}" if worst.power > worst.noise else "no bursts or tones"
         rows.append((f"{carrier_hz / 1e6:.2f}", f"{excess:.1f}", found))
-    print_table(("MHz", "dB over the quietest", "FrameOutcome"), rows)
+    print_table(("MHz", "dB over the quietest", "Heard"), rows)
     best_hz = quietest(carriers_hz, excesses_db, radio.carrier_hz)
     if best_hz == radio.carrier_hz:
         print(f"Stay at {best_hz / 1e6:g} MHz: no carrier here is quieter.")
@@ -129,25 +132,20 @@ def _show(findings: Findings) -> list[str]:
 
 
 def _reach_radios(settings: "Settings") -> Findings:
-    """It only reads, so it cannot disturb a run."""
-    from radio.bench.testbed import boards_of
-    from radio.iio import library
-    from radio.iio.models import check_settings
+    """It cannot disturb a run."""
+    from radio.bench.boards import boards_of, load_libraries
+    from radio.iio.library import SYNC_REMEDY, can_sync_chips
 
     try:
-        library.load("adi")
-        yield "ok", "libiio", "{}.{}".format(*library.load("iio").version)
-        if settings.radio.array.model == "fmcomms5" and not library.can_sync_chips():
-            yield (
-                "FAIL",
-                "libad9361",
-                f"the two chips cannot be synchronised; {library.SYNC_REMEDY}",
-            )
-        check_settings(settings.radio, settings.listeners)
+        array, others = boards_of(settings.radio, settings.listeners)
+        for library, version in load_libraries([array, *others]).items():
+            yield "ok", library, version
+        if settings.radio.array.model == "fmcomms5" and not can_sync_chips():
+            yield "FAIL", "libad9361", f"the two chips cannot be synchronised; {SYNC_REMEDY}"
     except RadioSetupError as error:
         yield "FAIL", "setup", str(error)
         return
-    for board in boards_of(settings.radio, settings.listeners):
+    for board in array, *others:
         name = " and ".join(board.names)
         try:
             board.identify()
@@ -156,6 +154,6 @@ def _reach_radios(settings: "Settings") -> Findings:
         else:
             yield "ok", name, ", ".join(f"{k} {v}" for k, v in board.identity.items() if v)
             if board.found_mark is None:
-                yield "warn", name, "its registers are closed, so a second run cannot be kept out"
+                yield "warn", name, "it takes no run's mark, so a second run cannot be kept out"
         finally:
             board.drop()

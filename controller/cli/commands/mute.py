@@ -41,15 +41,15 @@ def command(config: Config, assignments: Assignments = None) -> None:
 
 def _mute_boards(uris: dict[str, Any]) -> None:
     from radio.addresses import checked_uri, key_of
-    from radio.iio.library import load
-    from radio.iio.muting import mute_any
+    from radio.bench.muting import muting_for
 
-    load("iio")
     faults, invalid = [], []
     for name, uri in uris.items():
         label = f"{name} ({uri})"
         try:
-            held = mute_any(checked_uri(name, uri), label)
+            muting = muting_for(checked_uri(name, uri))
+            muting.prepare()
+            held = muting.mute_any(uri, label)
         except RadioFault as fault:
             faults.append(f"{fault}; check {key_of(name)}.uri and the cable, or cut its power")
         except RadioSetupError as error:
