@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from controller import RunError
+from controller import InputError, RunError
 from controller.assembly.backends import make_backend
 from controller.assembly.simulation import make_air, truth_of
 from controller.files.pairs import from_pairs
@@ -115,3 +115,9 @@ def test_a_background_with_the_target_in_view_is_suspected(tmp_path, caplog, mon
     assert "looks like one target in view" in caplog.text
     with pytest.raises(RunError, match="If one was in view when the background was taken"):
         calibrate(tmp_path / "d.json", {"sim.leakage_db": 10.0})
+
+
+def test_an_array_with_an_oscillator_on_each_antenna_is_refused_an_angle(tmp_path):
+    like_an_x310 = "--set=sim.antennas=2", "--set=sim.chips=2"
+    with pytest.raises(InputError, match="oscillator of its own"):
+        invoke("calibrate", "sim", "--angle", 20, "--out", tmp_path / "c.json", *like_an_x310)

@@ -48,6 +48,11 @@ def command(
     check_folder_of(path)
     with closing(make_backend(settings).testbed) as testbed:
         bench = testbed.open()
+        if angle is not None and 1 < bench.antennas <= bench.chips:
+            raise InputError(
+                "each antenna of this array has an oscillator of its own, whose phase changes at "
+                "every tuning, so it can give no angle; calibrate without --angle"
+            )
         calibration = saved.Calibration(tuning=saved.tuning_of(settings, bench))
         if path.exists():
             calibration = saved.load_calibration(path, settings, bench)
