@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import io
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,6 +19,7 @@ from controller.records.cycle import Cycle
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 
+ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "controller"]
 ANY_PORT = {"telemetry.publish": "tcp://127.0.0.1:*", "telemetry.control": "tcp://127.0.0.1:*"}
 _missed: list[str] = []
@@ -48,6 +51,16 @@ def seconds(work: Callable[[], object]) -> float:
 def scratch() -> Iterator[Path]:
     with TemporaryDirectory(prefix="covertbeam-") as name:
         yield Path(name)
+
+
+@contextmanager
+def unpacked(commit: str) -> Iterator[Path]:
+    """The project as it was at that commit."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+    with scratch() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        yield folder
 
 
 @contextmanager

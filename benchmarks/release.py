@@ -4,21 +4,19 @@ Both run in this environment, on one core, a few cycles at a turn. A machine's l
 within a second, and must hit them alike.
 """
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from benchmarks.common import finish, report, scratch
+from benchmarks.common import ROOT, finish, report, unpacked
 
-ROOT, RELEASE = Path(__file__).parent.parent, "e5685c7"
+RELEASE = "e5685c7"
 SELECTIVE = {"sim.delay_spread_s": 100e-9}
 # Settings, cycles, runs, and the least speed-up
 CASES = {
@@ -86,12 +84,7 @@ def side_by_side(trees: list[Path], changes: dict[str, Any], runs: int) -> list[
 def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    with scratch() as released:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True
-        )
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(released, filter="data")
+    with unpacked(RELEASE) as released:
         for name, (settings, cycles, runs, least) in CASES.items():
             changes = settings | {"run.cycles": cycles}
             both = side_by_side([released, ROOT], changes, runs)

@@ -1,6 +1,7 @@
 """Ways in which a radar with a message differs from an idle one, each put back in by a patch."""
 
 import itertools
+from concurrent.futures import wait
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from controller.loop.pacing import Pacer
 from controller.measurement import gain_shift
 from controller.measurement.gain_shift import Added, GainShift
 from controller.messages.budget import data_beam
-from controller.messages.inbox import Inbox
+from controller.messages.decoding import Decoding
 from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.outbox import Outbox
 from controller.records.cycle import TRANSMITTING
@@ -99,13 +100,14 @@ class FakeClock:
         self.now_s += max(span_s, 1e-9)
 
 
-def on_a_fake_clock(patch, times, decoding_s=0.027):
-    """Makes a back end that counts as radios, on a clock that only it and Bob's decoder move."""
-    clock, hear, rng = FakeClock(), Inbox.hear, np.random.default_rng(0)
+def on_a_fake_clock(patch, times, work_s=0.027):
+    """Makes a back end that counts as radios, on a clock that only it and a message's work move."""
+    clock, submit, rng = FakeClock(), Decoding.submit, np.random.default_rng(0)
 
-    def slow_decoder(*given):
-        clock.sleep(decoding_s)
-        return hear(*given)
+    def slow_work(*given):
+        clock.sleep(work_s)
+        wait([decoded := submit(*given)])  # on that clock, decoding takes no time
+        return decoded
 
     def radio(settings):
         backend = make_backend(settings)
@@ -123,5 +125,6 @@ def on_a_fake_clock(patch, times, decoding_s=0.027):
         patch.setattr(f"controller.loop.{module}.time", clock)
     patch.setattr("controller.experiments.audit.pairs.time", clock)
     patch.setattr(KeyedRadar, "allowance_s", lambda self, antennas: 0.04)
-    patch.setattr(Inbox, "hear", slow_decoder)
+    patch.setattr(Decoding, "submit", slow_work)
+    patch.setattr(Decoding, "keep_steady", lambda self: None)
     return radio

@@ -26,21 +26,22 @@ OPTIMAL_GAP_BITS = 1e-4
 
 def solve(problem: Problem) -> Result:
     """The best beams that the problem's method finds, with their certificate."""
-    result = _certified(problem)
-    listening = len(problem._scaled.listening_rows)
+    design, scaled = DESIGNS[problem.method], problem._scaled
+    try:
+        solution = Solution(*design.solve(replace(scaled, stated=problem, floors=None)))
+        if design.with_floors and scaled.sensing_share(solution.beams.radar) < 1:
+            solution = design.with_floors(scaled, solution)
+    except (Infeasible, SolverFailure, np.linalg.LinAlgError) as cause:
+        result = without_weights(problem, cause)
+    else:
+        result = certified(problem, solution)
+    listening = len(scaled.listening_rows)
     short = antenna_shortage(problem.method, len(problem.h_bob), listening)
     return replace(result, warning=short) if short and short != result.reason else result
 
 
-def _certified(problem: Problem) -> Result:
-    design, scaled = DESIGNS[problem.method], problem._scaled
-    try:
-        beams, bound_sinr = design.solve(replace(scaled, stated=problem, floors=None))
-        if design.with_floors and scaled.sensing_share(beams.radar) < 1:
-            beams, bound_sinr = design.with_floors(scaled, Solution(beams, bound_sinr))
-    except (Infeasible, SolverFailure, np.linalg.LinAlgError) as cause:
-        return without_weights(problem, cause)
-
+def certified(problem: Problem, solution: Solution) -> Result:
+    design, (beams, bound_sinr) = DESIGNS[problem.method], solution
     w_radar, w_comm = np.array(beams) * math.sqrt(problem.power)
     checked = certificate_of(problem, w_radar, w_comm)
     if broken := _broken_demand(checked, design.protects):

@@ -16,6 +16,7 @@ from controller.errors import InputError
 from controller.files.arrays import reading
 from controller.files.sigmf import check_sha512, read_header
 from controller.files.versions import check_version
+from controller.loop.capture_checks import LastTones
 from controller.loop.dwells import radar_for, sense
 from controller.loop.exchange import exchange
 from controller.loop.gate import repeats_in
@@ -87,7 +88,7 @@ class Replay:
     def __iter__(self) -> Iterator[Cycle]:
         settings, manifest = self.settings, self._run.manifest
         writer = RunWriter(self._out, settings, manifest.bench, replay_of=manifest.run_id)
-        known = self._array, Amplifiers(manifest.bench.antennas), self._secret
+        known = self._array, Amplifiers(manifest.bench.antennas), self._secret, LastTones()
         radar = radar_for(settings, self._array)
         ended = "fault: the replay did not finish"
         try:

@@ -8,6 +8,7 @@ from controller.estimation.subbands import spread
 from controller.formatting import decibels
 from controller.measurement.beams import BeamGains
 from controller.receiver.receiving import Reception, receive_all
+from controller.receiver.tones import Tone
 from controller.records.cycle import RadioHealth
 from controller.settings.model import Settings
 from controller.waveform.frame import Frame
@@ -29,6 +30,7 @@ TROUBLES = {
 # A noise-like signal this weak never reaches full scale, so a clip is then a burst's.
 _SAFE_LEVEL = 10 ** (-16 / 10)
 _MIN_CLEAN_SHARE = 0.1
+LastTones = dict[str, tuple[Tone, ...]]  # by receiver
 
 
 class CheckedCapture(NamedTuple):
@@ -39,10 +41,15 @@ class CheckedCapture(NamedTuple):
 
 
 def check_captures(
-    captures: dict[str, Capture], frame: Frame, settings: Settings
+    captures: dict[str, Capture], frame: Frame, settings: Settings, last_tones: LastTones
 ) -> dict[str, CheckedCapture]:
+    """It brings `last_tones` up to date."""
     samples, receiver = [capture.samples for capture in captures.values()], settings.receiver
-    received = receive_all(samples, frame, receiver.max_degree, receiver.track_phase)
+    known = [last_tones.get(name, ()) for name in captures]
+    received = receive_all(samples, frame, receiver.max_degree, receiver.track_phase, known)
+    for name, got in zip(captures, received, strict=True):
+        if isinstance(got, Reception):
+            last_tones[name] = got.tones
     each = zip(captures.items(), received, strict=True)
     return {name: _checked(name, capture, got, frame, settings) for (name, capture), got in each}
 

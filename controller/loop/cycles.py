@@ -7,6 +7,7 @@ from itertools import count
 
 from controller.beamforming.designs import DESIGNS, antenna_shortage
 from controller.errors import InputError, RunError
+from controller.loop.capture_checks import LastTones
 from controller.loop.channel_state import ChannelState
 from controller.loop.dwells import radar_for, sense
 from controller.loop.exchange import FrameOutcome, exchange, timed
@@ -77,6 +78,8 @@ class Loop:
         check_listeners(settings, bench)
         self._bench, self._steering, self._source = bench, steering, source
         self._secret, self._frames = secret, 0
+        if source:
+            source.start(bench.real_time)
         # The simulator has no clock: its frames follow one another.
         self._pacer = (
             Pacer(source.allowance_s(bench.antennas)) if source and bench.real_time else None
@@ -90,6 +93,7 @@ class Loop:
         self.csi.radar = radar_for(settings, self._array, keyed=source is not None)
         self.outcome: FrameOutcome | None = None  # of the last cycle, if a frame went out
         self._mutes = 0
+        self._tones: LastTones = {}
         self._fault: str | None = None
         self._fault_recorded = self._muted_from_outside = False
         self._give_up_at_s: float | None = None
@@ -151,7 +155,7 @@ class Loop:
                 plan = source.load(plan, self.csi, settings)
         amplifiers = self.csi.amplifiers
         cycle, heard = exchange(
-            self._gate, plan, number, settings, self._array, amplifiers, self._secret
+            self._gate, plan, number, settings, self._array, amplifiers, self._secret, self._tones
         )
         self._frames += 1
         if cycle.fault:

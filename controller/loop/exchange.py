@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.estimation.array import ArrayModel
 from controller.estimation.echo import Echo, find_echo
-from controller.loop.capture_checks import TROUBLES, check_captures
+from controller.loop.capture_checks import TROUBLES, LastTones, check_captures
 from controller.loop.plan import Plan
 from controller.measurement.amplifiers import Amplifiers, Compression
 from controller.measurement.beams import BeamGains
@@ -67,6 +67,7 @@ def exchange(
     array: ArrayModel,
     amplifiers: Amplifiers | None = None,
     secret: bytes = b"",
+    last_tones: LastTones | None = None,
 ) -> tuple[Cycle, FrameOutcome]:
     """A radio's fault goes into the cycle, as its weights may have been on the air.
 
@@ -100,7 +101,9 @@ def exchange(
                 name: replace(capture, samples=capture.samples[:, : layout.capture_samples].copy())
                 for name, capture in heard.captures.items()
             }
-        checked = check_captures(heard.captures, frame, settings)
+        checked = check_captures(
+            heard.captures, frame, settings, {} if last_tones is None else last_tones
+        )
     heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in checked}
     with timed(timing_ms, "measure"):
         compression = amplifiers.compression if amplifiers else None

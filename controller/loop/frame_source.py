@@ -14,6 +14,11 @@ class FrameSource(Protocol):
     def ended(self) -> str | None:
         """Why no more cycles are needed."""
 
+    def start(self, real_time: bool) -> None:
+        """Before the first frame. `real_time` is the bench's."""
+
+    def close(self) -> None: ...
+
     def terms(self, settings: Settings) -> Settings:
         """The settings for the radar beam's design. They owe nothing to the message."""
 

@@ -67,6 +67,8 @@ class Session:
             self.publisher = stack.enter_context(closing(Publisher(telemetry.publish)))
             # Left in reverse: the transmitter falls silent before any file is finished.
             files = stack.enter_context(ExitStack())
+            if self._source:
+                stack.callback(self._source.close)
             stack.enter_context(closing(testbed))
             self.bench: Bench = testbed.open()
             if settings.record.iq:

@@ -35,7 +35,9 @@ def measure_rates(
         return None
     # A burst costs the symbols that it hits, and no others, so those are measured apart.
     spared = got.clean_symbols[:, None]
-    parts = ((among(with_tones or got, rows), rows.mean()) for rows in (spared, ~spared))
+    parts = (
+        (among(with_tones or got, rows), rows.mean()) for rows in (spared, ~spared) if rows.any()
+    )
     interfered = sum(share * mean_bits(part) for part, share in parts if part is not None)
     return Rates(float(sinr.mean()), mean_bits(sinr), float(interfered))
 

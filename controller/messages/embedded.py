@@ -16,6 +16,7 @@ from controller.records.cycle import Cycle
 from controller.settings.model import Settings
 
 _ARRIVING = 0.95  # the share of blocks
+_SLOWER_WITH_DATA = 1.5  # a cycle, where the frames keep no period
 
 
 class EmbeddedData:
@@ -33,7 +34,7 @@ class EmbeddedData:
             link.bytes_a_frame = _ARRIVING * (1 - link.hit_share) * form.payload_bytes
             frames = math.ceil(bytes_left / link.bytes_a_frame)
             elements = data_elements(settings.layout(plan.weights.radar.shape[1]), form.mapping)
-            cycle_s = link.cycle_s * (1 if link.paced else 2)  # decoding doubles a cycle
+            cycle_s = link.cycle_s * (1 if link.paced else _SLOWER_WITH_DATA)
             bits = 8 * self._size / (frames * elements)
             self.forecast = Forecast(frames, link.bytes_a_frame, bits, cycle_s)
         return plan, form

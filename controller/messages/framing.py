@@ -3,7 +3,7 @@
 import re
 import struct
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from controller.messages.keys import Key
@@ -45,6 +45,13 @@ class Gaps:
     def __len__(self) -> int:
         return sum(end - start for start, end in self.spans)
 
+    def without(self, spans: Iterable[tuple[int, int]]) -> "Gaps":
+        rest = Gaps(0)
+        rest.spans = self.spans.copy()
+        for span in spans:
+            rest.fill(*span)
+        return rest
+
     def fill(self, start: int, end: int) -> None:
         first = bisect_left(self.spans, start + 1, key=lambda span: span[1])
         last = bisect_left(self.spans, end, key=lambda span: span[0])
@@ -74,6 +81,10 @@ def pieces_of(block: bytes) -> Iterator[tuple[int, bytes]]:
             return
         yield start, block[PIECE_HEAD.size :][:length]
         block = block[PIECE_HEAD.size + length :]
+
+
+def spans_of(blocks: Iterable[bytes]) -> list[tuple[int, int]]:
+    return [(start, start + len(piece)) for block in blocks for start, piece in pieces_of(block)]
 
 
 class Assembly:

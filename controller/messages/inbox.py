@@ -19,6 +19,16 @@ from controller.waveform.layout import Layout
 _FEW_CLEAN = 0.92  # bursts that took more of the payload would seldom miss all the pilots
 
 
+Block = tuple[bytes | None, bool]  # its bytes if it decoded, and whether bursts spared it
+
+
+class Decoded(NamedTuple):
+    """What one capture gave."""
+
+    found: bool  # the frame
+    blocks: list[Block]  # empty if its header did not open
+
+
 class Receipt(NamedTuple):
     """What Bob says back, over the lab's network."""
 
@@ -29,49 +39,55 @@ class Receipt(NamedTuple):
     failed: int  # and the rest of those
 
 
-class Inbox:
-    def __init__(self, key: Key, receiver: ReceiverSettings, *mappings: Mapping) -> None:
-        """He tries each of `mappings` until one opens a frame."""
-        self._key, self._receiver, self._mappings = key, receiver, mappings
-        self.assembly = Assembly(key)
+class Decoder:
+    """He tries each of `mappings` until one opens a frame."""
 
-    def hear(self, samples: np.ndarray, layout: Layout) -> Receipt:
+    def __init__(self, key: Key, receiver: ReceiverSettings, *mappings: Mapping) -> None:
+        self._key, self._receiver, self._mappings = key, receiver, mappings
+
+    def decode(self, samples: np.ndarray, layout: Layout) -> Decoded:
         """`samples` is (1, samples): one capture."""
         if (nonce := find_nonce(samples[0], layout)) is None:
-            return Receipt([], False, False, 0, 0)
+            return Decoded(False, [])
         where = Placement(layout, self._key, nonce, self._mappings[0])
         try:
             got = receive(samples, where, self._receiver.max_degree, self._receiver.track_phase)
         except NoFrame:
-            return Receipt([], False, False, 0, 0)
+            return Decoded(False, [])
         blocks = _read(got, where)
         for other in () if blocks else self._mappings[1:]:
             if blocks := _read(got, where := Placement(layout, self._key, nonce, other)):
                 break
-        self._mappings, spans = (where.mapping,) if blocks else self._mappings, []
-        for block, _ in blocks:
-            for start, piece in pieces_of(block) if block else ():
-                self.assembly.add(start, piece)
-                spans.append((start, start + len(piece)))
-        fair = [block is not None for block, spared in blocks if spared]
-        return Receipt(spans, True, bool(blocks), sum(fair), len(fair) - sum(fair))
+        self._mappings = (where.mapping,) if blocks else self._mappings
+        return Decoded(True, blocks)
 
 
-def _read(got: Reception, where: Placement) -> list[tuple[bytes | None, bool]]:
+def acknowledge(decoded: Decoded, assembly: Assembly) -> Receipt:
+    """Adds a capture's blocks to what Bob has."""
+    spans = []
+    for block, _ in decoded.blocks:
+        for start, piece in pieces_of(block) if block else ():
+            assembly.add(start, piece)
+            spans.append((start, start + len(piece)))
+    fair = [block is not None for block, spared in decoded.blocks if spared]
+    return Receipt(spans, decoded.found, bool(decoded.blocks), sum(fair), len(fair) - sum(fair))
+
+
+def _read(got: Reception, where: Placement) -> list[Block]:
     """An amplifier's distortion beside the band can look like bursts that spare every pilot."""
     payload = got.payload
     blocks = read_payload(payload, where)
     if (
         got.hit_share
         or payload.clean_symbols.mean() > _FEW_CLEAN
-        or _decoded(blocks) == len(blocks) > 0
+        or _count_decoded(blocks) == len(blocks) > 0
     ):
         return blocks
     unmarked = read_payload(
         replace(payload, clean_symbols=np.ones_like(payload.clean_symbols)), where
     )
-    return unmarked if _decoded(unmarked) >= _decoded(blocks) and unmarked else blocks
+    return unmarked if _count_decoded(unmarked) >= _count_decoded(blocks) and unmarked else blocks
 
 
-def _decoded(blocks: list[tuple[bytes | None, bool]]) -> int:
+def _count_decoded(blocks: list[Block]) -> int:
     return sum(block is not None for block, _ in blocks)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from controller.detection import theory
 from controller.loop.channel_state import ChannelState
 from controller.loop.exchange import FrameOutcome
 from controller.loop.plan import Plan
+from controller.messages.decoding import Decoding
 from controller.messages.fitting import mapping_of
+from controller.messages.inbox import Decoder
 from controller.messages.keys import CHECK_BYTES, NONCE_BYTES, Key, fresh_bytes
 from controller.messages.modem.encoder import encode_frame
 from controller.messages.modem.formats import choose_format
-from controller.messages.modem.placement import Placement, data_elements
+from controller.messages.modem.placement import data_elements
 from controller.messages.outbox import Load, Outbox
 from controller.records.cycle import IDLE, TRANSMITTING, Cycle
 from controller.settings.model import Settings
@@ -24,10 +27,10 @@ from controller.waveform.layout import USED
 # The radar beam is designed as for a message of this many elements, which suits most sizes.
 _STANDING_ELEMENTS = 30_000
 _LEAST_EPSILON = 1e-6
-# Bob's SINRs at which the slowest frames are rehearsed: the longest code, and the most blocks.
-_REHEARSED_SINRS = 0.5, 2000.0
-# The meter, the data beam and the record take less than such a frame, and a busy host needs more.
-_REHEARSALS_ALLOWED = 2.5
+_REHEARSED_SINR = 2000.0  # Bob's, at which a frame has the most blocks
+# The data beam, the meter and the record each take less than coding such a frame. A busy host needs
+# more.
+_REHEARSALS_ALLOWED = 8.0
 
 
 class KeyedRadar:
@@ -42,6 +45,17 @@ class KeyedRadar:
     ) -> None:
         self._key, self._settings, self._outbox, self._fresh = key, settings, outbox, fresh
         self._frames = 0
+        decoder = Decoder(key, settings.receiver, mapping_of(settings))
+        self._decoding = outbox.decoding if outbox else Decoding(decoder)
+
+    def start(self, real_time: bool) -> None:
+        if real_time:
+            self._decoding.keep_steady()
+        if self._outbox:
+            self._outbox.start(real_time)
+
+    def close(self) -> None:
+        self._decoding.close()
 
     @property
     def ended(self) -> str | None:
@@ -60,22 +74,16 @@ class KeyedRadar:
         return settings.model_copy(update={"covertness": terms})
 
     def allowance_s(self, antennas: int) -> float:
-        """From frames that are coded here and never sent, and whose every block fails to decode."""
-        layout, nonce, slowest_s = self._settings.layout(antennas), bytes(NONCE_BYTES), 0.0
-        mapping = mapping_of(self._settings)
-        for sinr in _REHEARSED_SINRS:
-            sinrs, elements = np.full(USED, sinr), data_elements(layout, mapping)
-            if not (form := choose_format(sinrs, elements, 1, 1, mapping=mapping)):
-                continue
+        """From a frame that is coded here and never sent."""
+        layout, mapping = self._settings.layout(antennas), mapping_of(self._settings)
+        sinrs, elements = np.full(USED, _REHEARSED_SINR), data_elements(layout, mapping)
+        form, times_s = choose_format(sinrs, elements, 1, 1, mapping=mapping), []
+        blocks = [bytes(form.block_bytes - CHECK_BYTES)] * form.blocks if form else []
+        for _ in range(3):
             start_s = time.perf_counter()
-            blocks = [bytes(form.block_bytes - CHECK_BYTES)] * form.blocks
-            encode_frame(layout, self._key, nonce, form, blocks)
-            field = Placement(layout, self._key, nonce, mapping).data(form)
-            heard = np.ones(len(field.places), np.complex64)
-            mapping.soft_bits(heard, heard.real, field.rail_bits, field.words)
-            field.code.decode(np.ones(field.bit_places.shape, np.float32), self._key.is_sealed)
-            slowest_s = max(slowest_s, time.perf_counter() - start_s)
-        return _REHEARSALS_ALLOWED * slowest_s
+            encode_frame(layout, self._key, bytes(NONCE_BYTES), form, blocks)
+            times_s.append(time.perf_counter() - start_s)
+        return _REHEARSALS_ALLOWED * median(times_s)
 
     def load(self, plan: Plan, csi: ChannelState, settings: Settings) -> Plan:
         if self._outbox:

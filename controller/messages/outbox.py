@@ -1,18 +1,21 @@
 """The transmitter's side of a message: what goes into each frame, and what has arrived."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from typing import Any, NamedTuple, Protocol
 
 from controller.errors import RunError
 from controller.loop.channel_state import ChannelState
-from controller.loop.exchange import FrameOutcome, timed
+from controller.loop.exchange import FrameOutcome
 from controller.loop.plan import Plan
 from controller.messages import framing
 from controller.messages.budget.forecast import Forecast
 from controller.messages.budget.nulled_beam import NulledBeam
+from controller.messages.decoding import Decoding
 from controller.messages.embedded import EmbeddedData
 from controller.messages.fitting import mapping_of
-from controller.messages.inbox import Inbox, Receipt
+from controller.messages.inbox import Decoded, Decoder, Receipt, acknowledge
 from controller.messages.keys import CHECK_BYTES, Key
 from controller.messages.link_state import LinkState
 from controller.messages.modem.formats import Format
@@ -27,12 +30,23 @@ _STALLED_CYCLES = 500  # in which nothing arrives, before the send gives up
 # The first error sets are wide, so a message that does not fit them is tried for this many frames.
 _MOST_SOUNDINGS = 60
 _WAITING = ("muted", "switched_off")  # causes that are the user's own choice
+# So many frames may go out ahead of Bob's receipts, but not a message's first frames or its last.
+_MOST_AHEAD, _FIRST_FRAMES, _LAST_FRAMES = 2, 2, 3
+_WORTH_A_PROCESS = 25  # frames still to go
+_USUAL_FRAME_BYTES = 5000
 
 
 class Load(NamedTuple):
     plan: Plan
     form: Format | None = None
     blocks: Sequence[bytes] = ()
+
+
+class _Unanswered(NamedTuple):
+    """A frame with data whose receipt has not been read."""
+
+    spans: list[tuple[int, int]]
+    decoded: Future[tuple[Decoded, float]] | None  # None if Bob has no capture of it
 
 
 class Carrier(Protocol):
@@ -57,6 +71,9 @@ class Outbox:
     """It learns what Bob has from his receipts alone. `save` gets his copy once it is whole.
 
     With `stays_on`, the radar goes on to its last cycle however the message ends.
+
+    On radios the loop never waits for a receipt: a frame that may not go ahead of one carries no
+    data. The simulator waits, and reads each receipt at a fixed cycle, so that a seed fixes a run.
     """
 
     def __init__(
@@ -70,16 +87,25 @@ class Outbox:
         self._file, self._settings, self._save, self.stays_on = file, settings, save, stays_on
         self._framed = framing.wrap(file, key)
         self._gaps = framing.Gaps(len(self._framed))
-        self._bob, self._link = Inbox(key, settings.receiver, mapping_of(settings)), LinkState()
+        self._unsent = self._gaps  # less what is on its way
+        self.decoding = Decoding(Decoder(key, settings.receiver, mapping_of(settings)))
+        self._bobs_copy, self._link = framing.Assembly(key), LinkState()
+        self._unanswered: deque[_Unanswered] = deque()
+        self._loaded: list[tuple[int, int]] = []
         size, overhead = len(file.data), len(self._framed) - len(file.data)
         self.carrier: Carrier = (
             EmbeddedData(self._link, size)
             if settings.embeds
             else NulledBeam(settings, self._link, size, overhead)
         )
-        self._elements = self._stalled = self._late = 0
+        self._elements = self._stalled = self._late = self._receipts = 0
+        self._worked_s = 0.0
         self._last_reason: str | None = None
+        self._stopped: str | None = None  # why the carrier can go no further
         self.ended: str | None = None
+
+    def start(self, paced: bool) -> None:
+        self._link.start(paced)
 
     def load(self, plan: Plan, csi: ChannelState, settings: Settings) -> Load:
         if plan.state != TRANSMITTING:
@@ -87,29 +113,35 @@ class Outbox:
         if self.ended:
             why = "Bob has the message" if self.ended == DELIVERED else self.ended
             return Load(plan.without_data("finished", why))
-        plan, form = self.carrier.fill(plan, csi, settings, len(self._gaps))
+        if self._stopped or len(self._unanswered) > self._most_ahead:
+            return Load(plan.without_data("waiting", "waiting for Bob to decode the last frames"))
+        plan, form = self.carrier.fill(plan, csi, settings, len(self._unsent))
         if form:
             size = form.block_bytes - CHECK_BYTES
-            return Load(plan, form, framing.cut(self._framed, self._gaps, form.blocks, size))
+            blocks = framing.cut(self._framed, self._unsent, form.blocks, size)
+            self._loaded = framing.spans_of(blocks)
+            return Load(plan, form, blocks)
         if plan.state == TRANSMITTING:
             plan = plan.without_data("weak_link", "Bob's SINR is too low to decode anything")
         return Load(plan)
 
     def account(self, cycle: Cycle, outcome: FrameOutcome | None) -> None:
         missing = len(self._gaps)
-        if cycle.data_elements and outcome and "bob" in outcome.captures:
-            with timed(cycle.timing_ms, "decode"):
-                layout = self._settings.layout(len(outcome.captures["array"].samples))
-                self._note_receipt(self._bob.hear(outcome.captures["bob"].samples, layout))
+        self._link.note_cycle(cycle)
+        if len(self._unsent) > _WORTH_A_PROCESS * (self._link.bytes_a_frame or _USUAL_FRAME_BYTES):
+            self.decoding.use_second_core()
+        if cycle.data_elements:
+            self._hand_to_bob(outcome)
+        self._read_receipts(cycle)
         arrived = missing - len(self._gaps)
-        self._link.note_cycle(cycle, arrived)
+        self._worked_s = self._worked_s if self.ended else self._link.elapsed_s
         # The work on the message's last frame can still delay the one after it, but no later one.
         self._late += bool(cycle.late and not (self.ended and self._stalled))
         self._elements += cycle.data_elements or 0
         self._stalled = 0 if arrived else self._stalled + (cycle.cause not in _WAITING)
         self._last_reason = self._last_reason if cycle.probe is not None else cycle.reason
-        stopped = self.carrier.account(cycle, outcome)
-        self.ended = self.ended or self._ending(stopped)
+        self._stopped = self.carrier.account(cycle, outcome) or self._stopped
+        self.ended = self.ended or self._ending(self._stopped)
         cycle.message = self._figures()
 
     def refusal(self) -> Exception:
@@ -117,7 +149,41 @@ class Outbox:
         make = self.carrier.refusal
         return make() if make else RunError(f"no data can be sent: {self._last_reason}")
 
+    @property
+    def _most_ahead(self) -> int:
+        frames_left = len(self._unsent) / max(self._link.bytes_a_frame, 1)
+        return _MOST_AHEAD * (self._receipts >= _FIRST_FRAMES and frames_left > _LAST_FRAMES)
+
+    def _hand_to_bob(self, outcome: FrameOutcome | None) -> None:
+        decoded = None
+        if outcome and outcome.frame and "bob" in outcome.captures:
+            decoded = self.decoding.submit(outcome.captures["bob"].samples, outcome.frame.layout)
+        self._unanswered.append(_Unanswered(self._loaded, decoded))
+        self._unsent = self._unsent.without(self._loaded)
+
+    def _read_receipts(self, cycle: Cycle) -> None:
+        is_last = cycle.cycle + 1 == self._settings.run.cycles
+        while unanswered := self._unanswered:
+            decoded = unanswered[0].decoded
+            if self._link.paced:
+                is_due = not decoded or decoded.done()
+            else:
+                is_due = len(unanswered) > self._most_ahead or not cycle.data_elements
+            if not (is_due or is_last):
+                return
+            unanswered.popleft()
+            missing = len(self._gaps)
+            if decoded:
+                got, took_s = decoded.result()
+                cycle.timing_ms["decode"] = round(
+                    cycle.timing_ms.get("decode", 0) + 1e3 * took_s, 3
+                )
+                self._note_receipt(acknowledge(got, self._bobs_copy))
+            self._link.note_arrival(missing - len(self._gaps))
+            self._unsent = self._gaps.without(s for each in unanswered for s in each.spans)
+
     def _note_receipt(self, receipt: Receipt) -> None:
+        self._receipts += 1
         for span in receipt.spans:
             self._gaps.fill(*span)
         if tried := receipt.decoded + receipt.failed:
@@ -127,7 +193,7 @@ class Outbox:
 
     def _ending(self, stopped: str | None) -> str | None:
         if not self._gaps:
-            if (file := self._bob.assembly.file()) is None:
+            if (file := self._bobs_copy.file()) is None:
                 return "Bob's copy failed its checksum"
             self._save(file)
             return DELIVERED
@@ -136,7 +202,7 @@ class Outbox:
         if not stopped and self._stalled >= _STALLED_CYCLES:
             why = self._last_reason or "Bob decodes nothing"
             return f"nothing arrived in {_STALLED_CYCLES} cycles: {why}"
-        return stopped
+        return None if self._unanswered else stopped
 
     def _figures(self) -> MessageFigures:
         link, size, delivered = self._link, len(self._file.data), self.ended == DELIVERED
@@ -156,6 +222,7 @@ class Outbox:
             elements=self._elements,
             bits_per_element=8 * arrived / self._elements if self._elements else None,
             seconds_left=seconds_left,
+            goodput_bytes_per_s=arrived / self._worked_s if arrived else None,
             frames_late=self._late,
             stop_hidden=self.stays_on,
         )

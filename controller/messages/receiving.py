@@ -12,8 +12,8 @@ from controller.files.arrays import reading
 from controller.files.documents import read_json
 from controller.files.sigmf import global_of
 from controller.files.versions import check_version
-from controller.messages.framing import File
-from controller.messages.inbox import Inbox
+from controller.messages.framing import Assembly, File
+from controller.messages.inbox import Decoder, acknowledge
 from controller.messages.keys import Key
 from controller.messages.modem.mappings import EMBEDDED, QAM
 from controller.messages.modem.nonces import find_nonce
@@ -35,19 +35,20 @@ def receive_file(
     # The settings need not say how many antennas the array had: the frames do.
     layouts = [settings.layout(antennas) for antennas in range(1, MAX_ANTENNAS + 1)]
     lengths = {each.captured(n): each.capture_samples for each in layouts for n in dwells}
-    inbox, fitting, found, read = Inbox(key, settings.receiver, QAM, EMBEDDED), 0, 0, 0
+    decoder, assembly = Decoder(key, settings.receiver, QAM, EMBEDDED), Assembly(key)
+    fitting = found = read = 0
     with threadpool_limits(1):
         for number, samples in enumerate(_captures(meta, lengths)):
             fitting += 1
             if layout := _layout_of(samples, layouts):
-                layouts, receipt = [layout], inbox.hear(samples, layout)
+                layouts, receipt = [layout], acknowledge(decoder.decode(samples, layout), assembly)
                 found, read = found + receipt.found, read + receipt.read
             show(number + 1)
-            if inbox.assembly.is_whole:
+            if assembly.is_whole:
                 break
-    if file := inbox.assembly.file():
+    if file := assembly.file():
         return file
-    raise InputError(_why_not(meta, inbox, fitting, found, read))
+    raise InputError(_why_not(meta, assembly, fitting, found, read))
 
 
 def _layout_of(samples: np.ndarray, layouts: list[Layout]) -> Layout | None:
@@ -79,7 +80,7 @@ def _captures(meta: Path, lengths: dict[int, int]) -> Iterator[np.ndarray]:
                 yield from_int16(rails.reshape(-1, 1, 2))
 
 
-def _why_not(meta: Path, inbox: Inbox, fitting: int, found: int, read: int) -> str:
+def _why_not(meta: Path, assembly: Assembly, fitting: int, found: int, read: int) -> str:
     theirs = "if the send had other settings, give its config.toml"
     if not fitting:
         return f"{meta} holds no capture of a frame's length: it is cut short, or damaged; {theirs}"
@@ -90,10 +91,10 @@ def _why_not(meta: Path, inbox: Inbox, fitting: int, found: int, read: int) -> s
             f"none of the {found} frames in {meta} opens with this key: the key is wrong, or the "
             f"recording ends before the data; {theirs}"
         )
-    if inbox.assembly.is_whole:
+    if assembly.is_whole:
         return f"the message in {meta} fails its checksum: the recording is damaged, or mixes two"
-    of_size = f" of {size:,}" if (size := inbox.assembly.size) else ""
+    of_size = f" of {size:,}" if (size := assembly.size) else ""
     return (
-        f"only {inbox.assembly.bytes_heard:,}{of_size} bytes could be "
+        f"only {assembly.bytes_heard:,}{of_size} bytes could be "
         f"decoded from {meta}: the recording is damaged or cut short, or the send did not finish"
     )

@@ -13,7 +13,7 @@ from controller.receiver.bursts import GuardLevel, Levels, levels_of
 from controller.receiver.channel_stack import ChannelStack, channel_stack
 from controller.receiver.payload import Demodulator
 from controller.receiver.pilots import Usable, sound
-from controller.receiver.reception import Reception, mean_of
+from controller.receiver.reception import Reception
 from controller.receiver.silence import (
     ROWS,
     Silence,
@@ -21,7 +21,15 @@ from controller.receiver.silence import (
     other_silences,
     quiet_symbols,
 )
-from controller.receiver.spectra import bodies_at, energy, in_band, ramps_for, spectra_of, undo
+from controller.receiver.spectra import (
+    bodies_at,
+    energy,
+    in_band,
+    mean_of,
+    ramps_for,
+    spectra_of,
+    undo,
+)
 from controller.receiver.sync import Locks, NoFrame, find_by_pilots, find_by_preamble, why_missing
 from controller.receiver.tones import Tone, without_tones
 from controller.waveform.layout import (
@@ -74,34 +82,50 @@ def receive(samples: np.ndarray, frame: Known, max_degree: int, track_phase: boo
 
 
 def receive_all(
-    captures: Sequence[np.ndarray], frame: Known, max_degree: int, track_phase: bool
+    captures: Sequence[np.ndarray],
+    frame: Known,
+    max_degree: int,
+    track_phase: bool,
+    last_tones: Sequence[Sequence[Tone]] = (),
 ) -> list[Reception | str]:
-    """Each reception, or the word of a `NoFrame`. In a quiet band the first, quick way does all."""
-    task, means = _Task(frame, max_degree, track_phase), [mean_of(each) for each in captures]
-    loudest = [_loudest(each) for each in captures]
-    channels = [each[row] for each, row in zip(captures, loudest, strict=True)]
+    """Each reception, or the word of a `NoFrame`.
+
+    The first, quick way does all in a quiet band, and beside each receiver's `last_tones`.
+    """
+    task, cleaned = _Task(frame, max_degree, track_phase), list(captures)
+    removed: list[Sequence[Tone]] = [()] * len(captures)
+    for n, known in enumerate(last_tones):
+        if known:
+            cleaned[n], removed[n] = without_tones(captures[n], known)
+    means, loudest = [mean_of(each) for each in cleaned], [_loudest(each) for each in cleaned]
+    channels = [each[row] for each, row in zip(cleaned, loudest, strict=True)]
     dc = np.array([mean[row] for mean, row in zip(means, loudest, strict=True)])
-    quick = _receive(captures, means, find_by_preamble(channels, dc, frame.layout), task)
+    quick = _receive(cleaned, means, find_by_preamble(channels, dc, frame.layout), task, removed)
     return [
         _with_care(samples, task)
         if isinstance(got, str) or got.silence.tones or got.unexplained > _SUSPECT
-        else got
-        for samples, got in zip(captures, quick, strict=True)
+        else _noting_tones(got, samples, tones)
+        for samples, got, tones in zip(captures, quick, removed, strict=True)
     ]
+
+
+def _noting_tones(got: Reception, samples: np.ndarray, tones: Sequence[Tone]) -> Reception:
+    if got.tone_power:
+        got.samples_with_tones, got.tones = samples, tuple(tones)
+    return got
 
 
 def _with_care(samples: np.ndarray, task: _Task) -> Reception | str:
     cleaned, tones = without_tones(samples)
     layout, pilots, loudest = task.frame.layout, task.frame.pilots, cleaned[_loudest(cleaned)]
     lock, means = find_by_pilots(loudest, layout, pilots), [np.zeros(len(samples), np.complex64)]
-    got = _receive([cleaned], means, lock, task, tones)[0] if lock.found[0] else "lost"
+    got = _receive([cleaned], means, lock, task, [tones])[0] if lock.found[0] else "lost"
     if isinstance(got, Reception) and got.unexplained > _SUSPECT:
-        others = [_receive([cleaned], means, lock, task, tones, turns)[0] for turns in (-1, 1)]
+        others = [_receive([cleaned], means, lock, task, [tones], turns)[0] for turns in (-1, 1)]
         tried = (each for each in (got, *others) if isinstance(each, Reception))
         got = min(tried, key=lambda each: each.unexplained)
     if isinstance(got, Reception) and got.unexplained < _UNEXPLAINED:
-        got.samples_with_tones = samples if got.tone_power else None
-        return got
+        return _noting_tones(got, samples, tones)
     return "jammed" if got == "jammed" else why_missing(loudest, layout, pilots)
 
 
@@ -110,7 +134,7 @@ def _receive(
     means: list[np.ndarray],
     locks: Locks,
     task: _Task,
-    removed: Sequence[Tone] = (),
+    removed: Sequence[Sequence[Tone]],
     whole_turns: int = 0,
 ) -> list[Reception | str]:
     layout, offsets = task.frame.layout, locks.offsets_subcarriers
@@ -128,7 +152,7 @@ def _receive(
             measured[n] = again.measured[0]
         # The transmitter's LO is a tone too, but lies on the empty subcarrier.
         gone = [
-            (at, tone.power) for tone in removed if abs(at := tone[0] * FFT_SIZE - offset) > 0.1
+            (at, tone.power) for tone in removed[n] if abs(at := tone[0] * FFT_SIZE - offset) > 0.1
         ]
         left = silence.tones if (silence := measured[n]) else []
         excused = [hit and not ok for hit, ok in zip(levels[n].drowned, spared, strict=True)]

@@ -1,12 +1,14 @@
 """What one receiver made of one frame."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from controller.receiver.payload import Demodulator, Payload
 from controller.receiver.silence import Silence
+from controller.receiver.spectra import mean_of
+from controller.receiver.tones import Tone
 
 
 @dataclass(eq=False)
@@ -29,6 +31,7 @@ class Reception:
     mean: np.ndarray
     dc: np.ndarray  # what the payload is taken less: the silence's, which holds no signal
     samples_with_tones: np.ndarray | None = None
+    tones: tuple[Tone, ...] = ()  # that were taken out, if any of them is interference
 
     @cached_property
     def payload(self) -> Payload:
@@ -53,13 +56,3 @@ class Reception:
         if (samples := self.samples_with_tones) is None:
             return None
         return self.demodulate(samples, mean_of(samples), combiner)
-
-
-def mean_of(samples: np.ndarray) -> np.ndarray:
-    """Each channel's. A product with a constant is twice as fast as a sum."""
-    return samples @ _averager(samples.shape[1])
-
-
-@lru_cache(maxsize=1)
-def _averager(count: int) -> np.ndarray:
-    return np.full(count, 1 / count, np.complex64)

@@ -1,6 +1,6 @@
 """Fits a smooth curve through channel estimates across the band."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +53,7 @@ def smooth(raw: np.ndarray, max_degree: int, weights: np.ndarray | None = None) 
     if weights is None:
         parts, total, freedom = raw @ basis, np.vdot(raw, raw).real, float(USED)
     else:
-        # With L·Lᵀ = Bᵀ·W·B, the columns of B·L⁻ᵀ are orthonormal under W, and rise in degree.
-        real = basis.real
-        roots = np.linalg.cholesky(
-            (real.T * weights[:, None]) @ real + 1e-9 * np.eye(real.shape[1])
-        )
-        bases = real @ np.linalg.inv(roots).mT
+        bases = _orthonormal_under(weights.astype(float).tobytes())
         parts = ((raw * weights)[:, :, None] @ bases)[:, :, 0]
         total, freedom = (
             np.vdot(raw, raw * weights).real,
@@ -75,6 +70,18 @@ def smooth(raw: np.ndarray, max_degree: int, weights: np.ndarray | None = None) 
     parts, across = _without_noisy_tilts(parts.reshape(rows, terms), noise / share)
     fitted = (parts @ basis[:, :terms].T).reshape(raw.shape)
     return Curve(fitted, terms, noise / share * across / USED, noise)
+
+
+@lru_cache(maxsize=16)
+def _orthonormal_under(weights: bytes) -> np.ndarray:
+    """With L·Lᵀ = Bᵀ·W·B, the columns of B·L⁻ᵀ are orthonormal under W, and rise in degree.
+
+    Beside a steady tone, the weights are the same in every cycle.
+    """
+    real = polynomials().real
+    grams = (real.T * np.frombuffer(weights).reshape(-1, 1, USED)) @ real
+    roots = np.linalg.cholesky(grams + 1e-9 * np.eye(real.shape[1]))
+    return (real @ np.linalg.inv(roots).mT).astype(complex)
 
 
 def _terms_worth_fitting(powers: np.ndarray, rows: int) -> int:

@@ -1,5 +1,7 @@
 """From samples to resource elements."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -64,3 +66,13 @@ def phasors(angles: np.ndarray) -> np.ndarray:
 def energy(values: np.ndarray) -> np.ndarray:
     """Σ|x|² along the last axis."""
     return np.vecdot(values, values).real
+
+
+def mean_of(samples: np.ndarray) -> np.ndarray:
+    """Each channel's. A product with a constant is twice as fast as a sum."""
+    return samples @ _averager(samples.shape[1])
+
+
+@lru_cache(maxsize=1)
+def _averager(count: int) -> np.ndarray:
+    return np.full(count, 1 / count, np.complex64)

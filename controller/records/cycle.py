@@ -147,7 +147,9 @@ class Cycle(Record):
 
     @property
     def compute_ms(self) -> float:
-        return sum(ms for stage, ms in self.timing_ms.items() if stage not in BACKEND_STAGES)
+        """The controller's own work. Bob's decoding goes on beside it."""
+        apart = (*BACKEND_STAGES, "decode")
+        return sum(ms for stage, ms in self.timing_ms.items() if stage not in apart)
 
     @property
     def subbands(self) -> int:

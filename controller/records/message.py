@@ -28,6 +28,8 @@ class MessageFigures(Record):
     bits_per_element: float | None
     budget_spent: float = 0.0  # the ledger, as a share of the budget
     seconds_left: float | None
+    # The file's bytes that have arrived, over the wall clock's time since the first frame.
+    goodput_bytes_per_s: float | None = None
     xi_ledger: float | None = None  # what the ledger has allowed for
     verdict: str
     listeners: dict[str, Pooled] = Field(default_factory=dict)

@@ -125,10 +125,10 @@ def test_the_radar_beam_and_the_level_do_not_depend_on_the_size(tmp_path, power_
             assert other.pilot_power == pytest.approx(one.pilot_power, rel=0.005)
 
 
-def frame_times(folder, monkeypatch, size, decoding_s=0.027):
+def frame_times(folder, monkeypatch, size, work_s=0.027):
     settings, times = settings_with(waveform__payload_symbols=16, run__cycles=24, run__seed=1), []
     with monkeypatch.context() as patch:
-        heard_by_willie(folder, settings, size, leaks.on_a_fake_clock(patch, times, decoding_s))
+        heard_by_willie(folder, settings, size, leaks.on_a_fake_clock(patch, times, work_s))
     return np.diff(times)[9:]
 
 
@@ -143,7 +143,7 @@ def test_the_gaps_between_frames_do_not_show_the_decoding(tmp_path, monkeypatch)
 
 
 def test_a_message_whose_frames_went_late_is_not_called_covert(tmp_path, monkeypatch):
-    gaps_s = frame_times(tmp_path, monkeypatch, 4000, decoding_s=0.07)
+    gaps_s = frame_times(tmp_path, monkeypatch, 4000, work_s=0.07)
     summary = summary_of(tmp_path)
     assert summary["message"]["frames_late"] == np.sum(gaps_s > 1.5 * gaps_s.min()) > 0
     assert summary["message"]["xi_low"] > 0.9

@@ -27,7 +27,7 @@ from controller.beamforming.solvers.repair import (
     repair,
 )
 
-_CLOSED_GAP = 3e-5  # in 1 + SINR, which is 4e-5 bit
+CLOSED_GAP = 3e-5  # in 1 + SINR, which is 4e-5 bit
 _RANDOM_STARTS = 6
 _SMALL = 3  # up to this many dimensions, the SDP is quicker than Newton's method from no start
 
@@ -55,7 +55,7 @@ def _search(problem: Scaled, bound_sinr: float) -> Solution:
         best = best_of(problem, [best, candidate])
         # A later bound comes from a better scaled program, so it replaces an earlier one.
         bound_sinr = bound_sinr if bound is None else bound
-        if best and abs(bound_sinr - problem.goal_sinr(best)) <= _CLOSED_GAP * (1 + bound_sinr):
+        if best and abs(bound_sinr - problem.goal_sinr(best)) <= CLOSED_GAP * (1 + bound_sinr):
             break
     if best is None:
         raise SolverFailure("the relaxation allows the floor, but no beams that meet it were found")

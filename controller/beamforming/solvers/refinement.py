@@ -7,9 +7,7 @@ import numpy as np
 
 from controller.beamforming.certificate.worst_case import worst_excess
 from controller.beamforming.scaled import BITS_PER_LOG2, Beams, Scaled
-from controller.beamforming.solvers.newton import search
-from controller.beamforming.solvers.newton.candidate import find_candidate
-from controller.beamforming.solvers.newton.search import FROM_A_GUESS, LIGHTLY_DAMPED, Effort
+from controller.beamforming.solvers.newton.candidate import solve_exactly
 from controller.beamforming.solvers.repair import repair
 
 _MARGIN = 1e-7  # lands just inside the constraints, so that the repair has little to do
@@ -17,19 +15,10 @@ _MARGIN = 1e-7  # lands just inside the constraints, so that the repair has litt
 
 def by_newton(problem: Scaled, start: Beams | None = None) -> tuple[Beams | None, float]:
     """A feasible local optimum or None, and a bound on the goal's SINR."""
-    stack = problem.stacked()
-    point = search.first_guess(stack, None if start is None else np.array(start, complex)[None])
-    best, best_bits, bound_bits = None, -math.inf, math.inf
-    exactly = Effort(search.EXACT, warm=True)
-    # Where the relaxation is not tight the last digits come slowly, so a rough answer is kept.
-    for effort in (FROM_A_GUESS, exactly, LIGHTLY_DAMPED, exactly._replace(lightly_damped=True)):
-        found = find_candidate(stack, point, effort)
-        point, bound_bits = found.point, min(bound_bits, found.bound_bits[0])
-        if found.reached_bits[0] > best_bits:
-            best, best_bits = Beams(*found.beams[0]), found.reached_bits[0]
-        if bound_bits - best_bits <= 100 * search.EXACT:
-            break
-    return best, 2 ** float(bound_bits / BITS_PER_LOG2[problem.objective]) - 1
+    guess = None if start is None else np.array(start, complex)[None]
+    beams, reached_bits, bound_bits = solve_exactly(problem.stacked(), guess)
+    best = Beams(*beams[0]) if reached_bits[0] > -math.inf else None
+    return best, 2 ** float(bound_bits[0] / BITS_PER_LOG2[problem.objective]) - 1
 
 
 def refine(problem: Scaled, start: Beams) -> Beams | None:

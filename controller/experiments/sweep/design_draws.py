@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import j0
 
 from controller.assembly.traces import snapshots_for
-from controller.beamforming import CsiError, Listener, Problem, Sensing, solve
+from controller.beamforming import CsiError, Listener, Problem, Result, Sensing, solve
+from controller.beamforming.batches import solve_together
 from controller.beamforming.scaled import gain
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
@@ -47,9 +48,24 @@ def affects_the_design(key: str) -> bool:
     return re.sub(r"^listeners\.\w+\.", "listeners.NAME.", key) in DESIGN_SETTINGS
 
 
+def design_draws(settings: Settings, seed: int, draws: range) -> list[Row]:
+    """As `design_draw` gives each, but solved together."""
+    drawn = [_draw_problem(settings, seed, draw) for draw in draws]
+    results = solve_together([problem for problem, _ in drawn])
+    return [
+        _judged(settings, result or solve(problem), channels)
+        for (problem, channels), result in zip(drawn, results, strict=True)
+    ]
+
+
 def design_draw(settings: Settings, seed: int, draw: int) -> Row:
     """Designs for ĥ, and judges at ĥ plus an error that is uniform in a ball, as the paper does."""
-    sim, covertness = settings.sim, settings.covertness
+    problem, channels = _draw_problem(settings, seed, draw)
+    return _judged(settings, solve(problem), channels)
+
+
+def _draw_problem(settings: Settings, seed: int, draw: int) -> tuple[Problem, dict[str, Channel]]:
+    sim = settings.sim
     h_bob, channels = draw_channels(settings, seed, draw)
     error = CsiError(_design_v(settings)) if settings.uses_error_set else None
     to_willie: dict[str, Any] = {}
@@ -74,7 +90,11 @@ def design_draw(settings: Settings, seed: int, draw: int) -> Row:
             if name != "willie"
         ],
     )
-    result = solve(problem)
+    return problem, channels
+
+
+def _judged(settings: Settings, result: Result, channels: dict[str, Channel]) -> Row:
+    covertness = settings.covertness
     if result.certificate is None or result.w_radar is None or result.w_comm is None:
         return {"status": result.status, "reason": result.reason}
     cover, samples = WARDENS[covertness.warden].cover, covertness.samples

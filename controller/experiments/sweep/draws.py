@@ -1,7 +1,7 @@
 """Some draws at one point. A draw's channels depend on the seed and its number alone."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from controller.experiments.sweep.design_draws import design_draw
+from controller.experiments.sweep.design_draws import design_draw, design_draws
 from controller.experiments.sweep.message_draws import message_draw
 from controller.experiments.sweep.metrics import Row, listener_columns
 from controller.loop.session import Backend, Session
@@ -39,6 +39,11 @@ def run_task(task: Task) -> list[Row]:
     rows = []
     # One thread, or the last digits would depend on the number of workers.
     with _thread_pools().limit(limits=1):
+        if task.level == "design" and task.settings.design.method == "optimal":
+            with suppress(Exception):  # each draw then fails or not by itself
+                if task.plugins:
+                    task.plugins.unpack()
+                return design_draws(task.settings, task.seed, task.draws)
         for draw in task.draws:
             try:
                 if task.plugins:

@@ -21,6 +21,8 @@ from controller.settings.model import Settings
 RESULTS, SUMMARY, PLOT = "results.csv", "summary.csv", "plot.png"
 # Part of the journal's format: enough to hide a task's cost, little to lose in a kill.
 _BATCH_DRAWS = 25
+_TASK_DRAWS = 100  # whole batches go to a worker together, since he solves them as one
+Batch = tuple[Key, range]
 MakeBackend = Callable[[Settings], Backend]
 
 
@@ -68,9 +70,11 @@ class SweepRun:
                 sweep.points[point].size,
             )
 
-        tasks = ((key, task(key[0], draws)) for key, draws in self._left())
-        for key, rows in workers.run(run_task, tasks):
-            self._journal.add(key, rows)
+        tasks = ((run, task(run[0][0][0], _joined(run))) for run in self._runs_left())
+        for run, rows in workers.run(run_task, tasks):
+            first = run[0][1].start
+            for key, draws in run:
+                self._journal.add(key, rows[draws.start - first : draws.stop - first])
             self.done += len(rows)
             yield self.done
 
@@ -91,7 +95,7 @@ class SweepRun:
         wardens = [one for one in PLUGINS.values() if one.kind == WARDEN]
         return pack(self._sweep.plugins_named + wardens * (self._sweep.spec.level != "design"))
 
-    def _batches(self) -> Iterator[tuple[Key, range]]:
+    def _batches(self) -> Iterator[Batch]:
         spec = self._sweep.spec
         for index, point in enumerate(self._sweep.points):
             slow = spec.level != "design" or DESIGNS[point.settings.design.method].slow
@@ -99,10 +103,22 @@ class SweepRun:
             for first in range(0, spec.draws, size):
                 yield (index, first), range(first, min(first + size, spec.draws))
 
-    def _left(self) -> Iterator[tuple[Key, range]]:
+    def _left(self) -> Iterator[Batch]:
         for key, draws in self._batches():
             if left := draws[self._journal.kept.get(key, 0) :]:
                 yield key, left
+
+    def _runs_left(self) -> Iterator[tuple[Batch, ...]]:
+        """Unbroken runs of batches of one point. A draw of a slow kind goes alone."""
+        run: list[Batch] = []
+        for key, draws in self._left():
+            follows = run and run[-1][0][0] == key[0] and run[-1][1].stop == draws.start
+            if run and not (follows and len(run[-1][1]) > 1 and draws.start % _TASK_DRAWS):
+                yield tuple(run)
+                run = []
+            run.append((key, draws))
+        if run:
+            yield tuple(run)
 
     def _rows(self) -> Iterator[tuple[int, int, Row]]:
         is_design = self._sweep.spec.level == "design"
@@ -110,3 +126,7 @@ class SweepRun:
             settings = self._sweep.points[key[0]].settings
             for draw, row in zip(draws, self._journal.rows(key)[: len(draws)], strict=True):
                 yield key[0], draw, completed(row, settings) if is_design else row
+
+
+def _joined(run: tuple[Batch, ...]) -> range:
+    return range(run[0][1].start, run[-1][1].stop)

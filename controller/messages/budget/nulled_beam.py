@@ -24,8 +24,8 @@ from controller.records.statistics.verdict import of_interval
 from controller.settings.model import Settings
 
 _STARVED_CYCLES = 20  # in which all that is left of the budget would still carry nothing
-# Where the frames keep no period, decoding adds about this many frames' air time to a cycle.
-_DECODING_FRAMES = 2.5
+# Where the frames keep no period, a message adds about this many frames' air time to a cycle.
+_MESSAGE_FRAMES = 1.5
 
 
 class NulledBeam:
@@ -113,7 +113,7 @@ class NulledBeam:
         """Where the frames keep a period, it takes one step a frame, so as not to delay any."""
         link, layout = self._link, settings.layout(plan.weights.radar.shape[1])
         frame_s = layout.frame_samples / settings.radio.sample_rate_hz
-        cycle_s = link.cycle_s + _DECODING_FRAMES * frame_s * (not link.paced)
+        cycle_s = link.cycle_s + _MESSAGE_FRAMES * frame_s * (not link.paced)
         forecaster = Forecaster(plan, copy(csi), settings, cycle_s, link.hit_share)
         while True:
             found = forecaster.tried(

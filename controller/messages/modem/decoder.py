@@ -35,7 +35,8 @@ def read_payload(payload: Payload, where: Placement) -> list[tuple[bytes | None,
         gains = found.gains[field.places % USED] + 1e-30
         sinrs = np.abs(gains) ** 2 / (found.noise + 1e-30) * clean[field.places]
         llrs = mapping.soft_bits(heard[field.places] / gains, sinrs, field.rail_bits, field.words)
-        llrs = np.where(field.scrambling, -llrs, llrs).take(field.bit_places)
+        llrs = llrs.take(field.bit_places)
+        llrs *= 1 - 2 * field.scrambling.take(field.bit_places).view(np.int8)
         # A soft bit L holds 1 − H(1/(1 + e^L)) bits, which tanh²(L/2) slightly overstates.
         held = (np.tanh(llrs / 2) ** 2).sum(axis=1)
         tried = held > _HOPELESS * field.code.data_bits

@@ -43,7 +43,9 @@ class Code:
             parity[row] = np.bitwise_xor.reduce(word[layer])
         return word[np.resize(self._once, self._sent_bits)].T
 
-    def decode(self, llrs: np.ndarray, is_right: Callable[[bytes], bool]) -> list[bytes | None]:
+    def decode(
+        self, llrs: np.ndarray, is_right: Callable[[bytes], bool], iterations: int = _ITERATIONS
+    ) -> list[bytes | None]:
         """Layered sum-product on log(P(0)/P(1)), (blocks, sent bits). Data come back packed.
 
         A block is done once `is_right` takes it, so nothing unchecked is ever returned.
@@ -56,7 +58,7 @@ class Code:
         found: list[bytes | None] = [None] * len(llrs)
         waiting = np.arange(len(llrs))
         told = [np.zeros((*layer.shape, len(llrs)), np.float32) for layer in self._layers]
-        for _ in range(_ITERATIONS):
+        for _ in range(iterations):
             for layer, message in zip(self._layers, told, strict=True):
                 _update(halves, layer, message)
             guesses = np.packbits(np.ascontiguousarray((halves[: self.data_bits] < 0).T), axis=1)
@@ -84,7 +86,9 @@ def _update(halves: np.ndarray, layer: np.ndarray, message: np.ndarray) -> None:
     np.log(message, out=message)
     message *= 0.5
     others += message
-    halves[layer] = others
+    # As one record for each bit, its blocks are copied together, which is several times as fast.
+    record = np.dtype((np.void, halves[0].nbytes))
+    halves.view(record)[:, 0][layer] = others.view(record)[..., 0]
 
 
 @cache

@@ -19,14 +19,17 @@ class Mapping(NamedTuple):
     capacities: Callable[[np.ndarray], np.ndarray]
 
 
-QAM = Mapping(
-    False,
-    qam.PLANES,
-    7,
-    lambda bits, rail_bits, words: qam.modulate(bits, rail_bits),
-    lambda elements, sinrs, rail_bits, words: qam.soft_bits(elements, sinrs, rail_bits),
-    qam.capacities,
-)
+def _modulate_qam(bits: np.ndarray, rail_bits: np.ndarray, words: np.ndarray) -> np.ndarray:
+    return qam.modulate(bits, rail_bits)
+
+
+def _soft_bits_of_qam(
+    elements: np.ndarray, sinrs: np.ndarray, rail_bits: np.ndarray, words: np.ndarray
+) -> np.ndarray:
+    return qam.soft_bits(elements, sinrs, rail_bits)
+
+
+QAM = Mapping(False, qam.PLANES, 7, _modulate_qam, _soft_bits_of_qam, qam.capacities)
 EMBEDDED = Mapping(
     True, embedding.PLANES, 9, embedding.modulate, embedding.soft_bits, embedding.capacities
 )

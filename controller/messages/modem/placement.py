@@ -1,6 +1,7 @@
 """Where a frame's key puts everything. The transmitter and Bob each work it out alike."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Placement:
         self.layout, self.pilots = layout, pilots_for(layout, nonce)
         self.key = message_key.for_frame(nonce)
         self.content = radar_content(layout, self.pilots, self.key.stream, exactly_half=True)
+        self._controls: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self.mapping, self.in_h1 = mapping, layout.elements_of(self.content.labels)
         if mapping.is_embedded:
             self.content.labels[:] = self.in_h1[:] = True
@@ -72,25 +74,42 @@ class Placement:
 
     def _control(self, control: int) -> tuple[np.ndarray, np.ndarray]:
         """Evenly over the band, and at all times within it, so that no fade or burst takes all."""
+        if control in self._controls:
+            return self._controls[control]
         known, total = CONTROLS[control].known, sum(CONTROLS[control])
         every, turns = self._across_the_band, np.arange(total)
         starts = np.arange(total + 1) * len(every) // total
         lots = self.key.stream("control").words(total)
         places = every[starts[:-1] + lots % np.maximum(np.diff(starts), 1)]
         is_known = turns * known % total < known
-        return places[is_known], places[~is_known]
+        return self._controls.setdefault(control, (places[is_known], places[~is_known]))
 
     def _field(
         self, purpose: str, places: np.ndarray, rail_bits: np.ndarray, blocks: int, data_bits: int
     ) -> Field:
-        """Within a block the surest bits come first, where the code has its data."""
         planes, words = self.mapping.planes, self.content.words.reshape(-1, 2)[places].ravel()
-        every = np.nonzero(np.arange(planes) < rail_bits[:, None])
-        sent_bits = len(every[0]) // blocks
-        rails, depths = (x[: blocks * sent_bits].reshape(blocks, -1) for x in every)
-        flat = (rail_bits[rails] - 1 - depths) * len(rail_bits) + rails
-        order = np.argsort(depths.astype(np.uint8), axis=1, kind="stable")
+        bit_places = _bit_places(rail_bits, blocks)
         scrambling = self.key.stream(purpose).bits(planes * len(rail_bits)).reshape(planes, -1)
-        code = Code(data_bits, sent_bits)
-        bit_places = np.take_along_axis(flat, order, 1)
+        code = Code(data_bits, bit_places.shape[1])
         return Field(places, rail_bits, code, bit_places, scrambling, words, self.mapping)
+
+
+def _bit_places(rail_bits: np.ndarray, blocks: int) -> np.ndarray:
+    """(blocks, sent bits). The bits are dealt out rail by rail, an equal share to each block.
+
+    Within a block the surest bits come first, where the code has its data. A rail's surest bit, at
+    depth 0, is that of its highest plane.
+    """
+    counts = rail_bits.astype(np.intp)
+    firsts, tops = np.cumsum(counts) - counts, (counts - 1) * len(counts) + np.arange(len(counts))
+    edges, parts = int(counts.sum()) // blocks * np.arange(blocks + 1), []
+    for depth in range(int(counts.max())):
+        deep = counts > depth
+        cuts, places = (
+            np.searchsorted(firsts[deep], edges - depth),
+            tops[deep] - depth * len(counts),
+        )
+        parts.append([places[start:end] for start, end in pairwise(cuts)])
+    return np.concatenate([part for block in zip(*parts, strict=True) for part in block]).reshape(
+        blocks, -1
+    )

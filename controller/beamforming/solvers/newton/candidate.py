@@ -41,6 +41,36 @@ def find_candidate(stack: Stack, start: Point, effort: search.Effort) -> Candida
     return Candidate(point, settled, beams, proof, reached_bits, bound_bits)
 
 
+def solve_exactly(
+    stack: Stack, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The best beams found from a guess or from `start`, and their bits and bound."""
+    point, count = search.first_guess(stack, start), len(stack.bob)
+    beams, reached_bits, bound_bits = (
+        point.beams.copy(),
+        np.full(count, -np.inf),
+        np.full(count, np.inf),
+    )
+    exactly, bands = search.Effort(search.EXACT, warm=True), np.arange(count)
+    # Where the relaxation is not tight the last digits come slowly, so a rough answer is kept.
+    for effort in (
+        search.FROM_A_GUESS,
+        exactly,
+        search.LIGHTLY_DAMPED,
+        exactly._replace(lightly_damped=True),
+    ):
+        found = find_candidate(stack.take(bands), point, effort)
+        bound_bits[bands] = np.fmin(bound_bits[bands], found.bound_bits)
+        better = found.reached_bits > reached_bits[bands]
+        beams[bands[better]] = found.beams[better]
+        reached_bits[bands[better]] = found.reached_bits[better]
+        wide = ~(bound_bits[bands] - reached_bits[bands] <= 100 * search.EXACT)
+        if not wide.any():
+            break
+        bands, point = bands[wide], found.point.take(wide)
+    return beams, reached_bits, bound_bits
+
+
 def _within_budget(stack: Stack, beams: np.ndarray) -> np.ndarray:
     """Raises the floor's beam if it falls short, and lowers the goal's to what power is left."""
     floor, goal = (0, 1) if stack.objective == "rate" else (1, 0)
