@@ -85,7 +85,8 @@ def predicted_shifts(
     a = paths.sum(axis=1)
     sags = -2 * loads[:, None] * paths
     slopes = np.concatenate([sags, 1j * sags, loads.sum() * a[:, None]], axis=1)  # ∂Δ/∂z
-    flat = slopes.swapaxes(0, 1).reshape(slopes.shape[1], -1)
+    flat = np.ascontiguousarray(slopes.swapaxes(0, 1), complex).reshape(slopes.shape[1], -1)
+    rails = flat.view(float)  # Re(xᴴy) is the product of their rails
     along, power = (a.conj()[:, None] * slopes).sum(axis=0), (np.abs(a) ** 2).sum(axis=0)
     if leak:
         b = leak.data.values[:, _SAMPLED] * scales
@@ -95,15 +96,17 @@ def predicted_shifts(
     for cover in covers:
         level = 1 + cover * power
         seen, weight = along / level, cover**2 * power / level + 1 - cover
-        square = (flat.conj() * np.tile(weight, len(a))) @ flat.T
+        square = (flat.reshape(len(flat), len(a), -1) * weight).reshape(flat.shape).view(
+            float
+        ) @ rails.T
         cross = np.zeros(len(flat))
         if cover:
-            square += cover**2 * seen @ seen.T - cover * (weight * along.conj()) @ seen.T
+            square += ((cover**2 * seen - cover * weight * along.conj()) @ seen.T).real
         if cover and leak:
             # The estimate's own variance would pass for a leak that cancels the shift.
             products = (with_b - cover * overlap.conj() * seen) * overlap - b_variance * seen
             cross = cover * (products.real @ (1 / level))
-        shifts.append(GainShift(each * cross, each * square.real))
+        shifts.append(GainShift(each * cross, each * square))
     return shifts
 
 
@@ -133,6 +136,8 @@ def distortion_added(
     real, imaginary = compression.values.reshape(2, -1)
     sizes = np.maximum(real**2 + imaginary**2, 1e-300)
     kept = np.sqrt(np.maximum(1 - 2 * compression.variances[: len(real)] / sizes, 0))
+    if not kept.any():
+        return 0.0
     c = (real + 1j * imaginary) * kept * compression.understated
     paths = gains[..., _SAMPLED] * c[:, None] * noises[:, None, None] ** -0.5
     alone = weights.radar.T @ weights.radar.conj()

@@ -29,7 +29,7 @@ def measure_radar(frame: Frame, heard: Reception, echo: Echo) -> RadarFigures:
     reference, counted = radar_gain * s_radar, None
     if frame.weights.comm.any():
         counted = frame.in_h1[rows]
-        reference = np.where(counted, reference, 0)
+        reference *= counted
     rates = measure_rates(got, with_tones, reference, counted)
     interfered = rates.bits_interfered if rates else None
     predicted = np.abs(radar_gain) ** 2 / (np.abs(comm_gain) ** 2 + echo.noise)

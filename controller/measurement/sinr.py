@@ -73,7 +73,7 @@ def _measured_sinr(
     if counted is None:
         counts = np.full(USED, len(received))
     else:
-        counts, received = column_counts(counted), np.where(counted, received, 0)
+        counts, received = column_counts(counted), received * counted
     products = column_products(reference, received)
     sums = counts, column_energy(reference), column_energy(received), products.real, products.imag
     counts, strength, total, *parts = by_group(np.array(sums, float))

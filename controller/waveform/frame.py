@@ -39,7 +39,7 @@ class Weights:
     qam_orders: tuple[int, ...] | None = None  # one a subband; None sends Gaussian data
     probe: int | None = None  # in a frame that probes the amplifiers, the first chain in turn
 
-    @property
+    @cached_property
     def chain_powers(self) -> np.ndarray:
         """(2, antennas): the mean power that the radar beam and the data beam put on each chain."""
         return (np.abs([self.radar, self.comm]) ** 2).sum(axis=1)
@@ -112,7 +112,7 @@ def headroom_amplitude(layout: Layout, weights: Weights) -> float:
 
 def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     in_h1 = layout.elements_of(content.labels)
-    s_radar, s_comm = content.s_radar, np.where(in_h1, content.s_comm, 0)
+    s_radar, s_comm = content.s_radar, content.s_comm * in_h1
     amplitude = np.float32(weights.pilot_power**0.5)
     pilots = content.pilots * amplitude
     w_radar, w_comm = (
