@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtWidgets import (
     QFileDialog,
     QGridLayout,
@@ -36,6 +36,7 @@ from gui.verdict import GAP
 from gui.viewing import View, Viewing
 
 FRAME_MS = 25
+LEAST_SIZE = QSize(1100, 640)  # in the screen's own pixels, whatever the scale factor
 
 
 class Window(QWidget):
@@ -50,7 +51,7 @@ class Window(QWidget):
         self._source = str(source)
         self._drawn: tuple[int, View] | None = None
         self._text_px = self.frames = 0
-        self.setMinimumSize(1100, 640)
+        self.setMinimumSize(LEAST_SIZE / self.devicePixelRatioF())
         self.setWindowTitle(f"covertbeam: {source}")
         self.banner, self.health = Banner(), HealthTable()
         self.controls = Controls(self.state, self._source, keys)
@@ -105,7 +106,9 @@ class Window(QWidget):
         )
 
     def resizeEvent(self, event: Any) -> None:
-        text_px = round(max(11, min(self.width() / 114, self.height() / 61)))
+        text_px = round(
+            max(11 / self.devicePixelRatioF(), min(self.width() / 114, self.height() / 61))
+        )
         if text_px != self._text_px:
             self._text_px = text_px
             self.setStyleSheet(theme.style_sheet(text_px))

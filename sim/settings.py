@@ -126,6 +126,12 @@ class SimSettings(Section):
     trace_centre_hz: float | None = Field(
         None, description="The value of its `f_hz` that lies at the carrier; else guessed."
     )
+    trace_spacing_hz: float | None = Field(
+        None, ge=1e-3, le=1e10, description="The spacing of its subcarriers, if it has no `f_hz`."
+    )
+    trace_subcarrier: int | None = Field(
+        None, ge=0, description="Play only this subcarrier, counted from 0, as a flat channel."
+    )
     trace_drop_junk: bool = Field(
         True, description="Drop its bins that are unlike the rest, and snapshots of zeros."
     )

@@ -79,6 +79,8 @@ def _wanted(settings: Settings, whole_band: bool) -> Wanted:
         antennas=None if sim.trace_antennas is None else tuple(sim.trace_antennas),
         centre_hz=sim.trace_centre_hz,
         drop_junk=sim.trace_drop_junk,
+        spacing_hz=sim.trace_spacing_hz,
+        subcarrier=sim.trace_subcarrier,
     )
 
 

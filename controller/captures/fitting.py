@@ -8,8 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
+from controller.captures.ambiguity import Answers, answers_near, moves_with_frequency
 from controller.captures.formats.source import Source
 from controller.captures.guards import used_bins
+from controller.captures.matching import axes_of, shifted
 from controller.captures.search import find_pilots, scan
 from controller.errors import InputError
 from controller.files.catalogue import listed
@@ -43,8 +45,8 @@ class _Model:
         self.delays = np.arange(taps) - early
         # Only rows that depend on the pilots alone: what was sent around them is unknown.
         self.rows = np.arange(taps - 1 - early, pilots.shape[1] - early)
-        shifted = sliding_window_view(pilots, taps, axis=1)[..., ::-1]
-        matrix = shifted.transpose(1, 0, 2).reshape(len(self.rows), -1)
+        delayed = sliding_window_view(pilots, taps, axis=1)[..., ::-1]
+        matrix = delayed.transpose(1, 0, 2).reshape(len(self.rows), -1)
         left, strengths, right = np.linalg.svd(matrix, full_matrices=False)
         # Guard bands leave some combinations of taps unobserved.
         seen = strengths > (1e-3 if taps > 1 else 1e-6) * strengths[0]
@@ -91,7 +93,7 @@ class Fitter:
     def steadied(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
         """Without their frequency offset, and that offset."""
         offset = _frequency_offset(samples, self.pilots, self.model)
-        return _shifted(samples, offset), offset
+        return shifted(samples, offset), offset
 
     def gains(self, samples: np.ndarray) -> np.ndarray:
         taps = self.model.taps(samples)
@@ -121,36 +123,70 @@ class Fitter:
 
 
 def estimate(
-    capture: Source, known: Source, fft_size: int | None, max_offset: float | None = None
+    capture: Source,
+    known: Source,
+    fft_size: int | None,
+    max_offset: float | None = None,
+    quick: bool = False,
 ) -> Estimate:
+    """A `quick` one leaves out the slow search for weak pilots."""
     span = known.length
     if max(known.channels, capture.channels) * span > MAX_PILOT_VALUES:
         raise InputError(
             f"the pilots are too long: the limit on samples times channels is {MAX_PILOT_VALUES:,}"
         )
     fitter = Fitter(known, fft_size)
-    matches = find_pilots(capture, fitter.pilots, max_offset)
-    samples, offset = fitter.steadied(capture.read(matches.chosen, span))
-    if abs(offset) * span > 0.25 and capture.length >= 2 * span:
-        # The offset has weakened every match, and may have hidden some soundings.
-        again = scan(capture, _shifted(fitter.pilots, -offset))
-        if len(again.starts) >= len(matches.starts):
-            matches = again
-            samples, offset = fitter.steadied(capture.read(matches.chosen, span))
+    matches, axes = (
+        find_pilots(capture, fitter.pilots, 0.0 if quick else max_offset),
+        axes_of(fitter.pilots),
+    )
+    start, starts, moves = matches.chosen, matches.starts.tolist(), moves_with_frequency(axes)
+    answers = answers_near(capture, axes, start, moves, max_offset)
+    if abs(answers.best.offset) * span > 0.25 and capture.length >= 2 * span:
+        # The offset has weakened or moved every match, and may have hidden some soundings.
+        again = scan(capture, shifted(fitter.pilots, -answers.best.offset))
+        if len(again.starts) >= (1 if moves else len(starts)):
+            start, starts = again.chosen, again.starts.tolist()
+            if start != answers.best.start:
+                answers = answers_near(capture, axes, start, moves, max_offset)
+    starts[starts.index(start)] = answers.best.start
+    start = answers.best.start
+    samples, offset = fitter.steadied(capture.read(start, span))
     return Estimate(
-        matches.chosen,
+        start,
         fitter.gains(samples),
         decibels(fitter.model.residual(samples)),
         offset,
-        fitter.warnings(samples),
-        matches.starts.tolist(),
+        _doubts(answers, moves) + fitter.warnings(samples),
+        starts,
     )
+
+
+def _doubts(answers: Answers, moves: bool) -> list[str]:
+    doubts, best = [], answers.best
+    if answers.alike and moves:
+        each = ", ".join(f"{one.start} at {one.offset:.3g}" for one in answers.alike[:4])
+        doubts.append(
+            "the start is ambiguous, since a frequency offset moves these pilots' match: "
+            f"{best.start} at an offset of {best.offset:.3g} cycles a sample fits hardly better "
+            f"than {each}; --max-offset rules out offsets that your radios cannot have"
+        )
+    elif answers.alike:
+        others = listed([str(one.start) for one in answers.alike])
+        doubts.append(f"the start is ambiguous: {best.start} fits hardly better than {others}")
+    if answers.searched < 0.5:
+        doubts.append(
+            "the start is ambiguous if the frequency offset is large: an offset moves these "
+            f"pilots' match, and they are too long to search more than {answers.searched:.2g} "
+            "cycles a sample either way; --max-offset states the most that your radios can have"
+        )
+    return doubts
 
 
 def image_of(capture: Source, known: Source, found: Estimate) -> bool | None:
     """Whether the pilots' conjugate explains what they do not. None where the two are the same."""
     samples = capture.read(found.start, known.length)
-    pilots = _shifted(known.read(0, known.length), -found.offset_cycles_per_sample)
+    pilots = shifted(known.read(0, known.length), -found.offset_cycles_per_sample)
     both = np.vstack([pilots, pilots.conj()])
     if _Model(both, 1).rank == len(pilots):
         return None
@@ -170,10 +206,6 @@ def _model(pilots: np.ndarray, taps: int) -> _Model:
     return _Model(pilots, max(1, min(taps, _MAX_TAPS, span // (2 * streams + 1), affordable)))
 
 
-def _shifted(samples: np.ndarray, offset: float) -> np.ndarray:
-    return samples * np.exp(-2j * np.pi * offset * np.arange(samples.shape[1]))
-
-
 def _frequency_offset(samples: np.ndarray, pilots: np.ndarray, model: _Model) -> float:
     """In cycles a sample; 0 unless taking it out clearly improves the fit."""
     length = samples.shape[1]
@@ -182,7 +214,7 @@ def _frequency_offset(samples: np.ndarray, pilots: np.ndarray, model: _Model) ->
         strength += np.sum(np.abs(fft.fft(samples * stream.conj(), size)) ** 2, axis=0)
     coarse = fft.fftfreq(size)[strength.argmax()]
     found = minimize_scalar(
-        lambda turns: model.residual(_shifted(samples, coarse + turns / length)),
+        lambda turns: model.residual(shifted(samples, coarse + turns / length)),
         bounds=(-0.6, 0.6),
         method="bounded",
     )

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from controller.captures.formats.source import Source
+from controller.captures.matching import Chance, axes_of, best_offsets, shifted
 from controller.errors import InputError
 
 _BLOCK_VALUES = 1 << 19
@@ -33,7 +35,6 @@ class Matches:
     starts: np.ndarray  # of every sounding, rising
     shares: np.ndarray
     best_share: float
-    needed: float  # what chance could reach
 
     @property
     def chosen(self) -> int:
@@ -74,8 +75,8 @@ def find_pilots(capture: Source, pilots: np.ndarray, max_offset: float | None) -
     wider = f", or search weak pilots past --max-offset {max_offset:.2g}" * (max_offset < 0.5)
     raise NotFound(
         f"the pilots are not in {capture.name}: their best match explains {plain.best_share:.1%} "
-        f"of the power, as chance could (it takes {plain.needed:.1%}); check the files and their "
-        f"sample rates{wider}"
+        f"of the power, as noise or other signals in their band could by chance; check the files "
+        f"and their sample rates{wider}"
     )
 
 
@@ -83,30 +84,50 @@ def scan(
     capture: Source, pilots: np.ndarray, lagged: bool = False, max_offset: float = 0.0
 ) -> Matches:
     span = pilots.shape[1]
-    # By chance each stream explains about 1/span; this allows for the luckiest of all tries.
+    # In white noise each stream explains about 1/span; this allows for the luckiest of all tries.
     tries = (capture.length - span + 1) * (1 + 4 * span * max_offset)
     needed = (2 * len(pilots) + 2 * math.log(tries) + 6) / span * (2 if lagged else 1)
     needed, best, cell = min(needed, 0.9), 0.0, max(1, span // 4)
-    found = []
-    for first, shares, colour in _shares(capture, pilots, lagged, max_offset):
+    found, axes, distance = [], axes_of(pilots), span - overlap_allowed(span)
+    chance, limit = Chance(axes), 0.5 if lagged else max_offset
+    for first, block, shares, colour in _shares(capture, pilots, lagged, max_offset):
         cells = np.pad(shares, (0, -len(shares) % cell)).reshape(-1, cell)
         places = cells.argmax(axis=1) + cell * np.arange(len(cells))
         places = places[shares[places] >= min(needed * colour, 0.9)]
+        places = places[shares[places] >= _LEAST_OF_BEST**2 * shares.max()]
+        places = places[_apart(places, shares[places], distance)]
+        # A real capture's noise is not white, so each of those must also stand out of its own.
+        windows = sliding_window_view(block, span, axis=1)[:, places].swapaxes(0, 1)
+        if limit and len(places):
+            windows = shifted(windows, best_offsets(windows, axes, limit))
+        places = places[chance.stand_out(windows, tries * (4 * span if lagged else 1))]
         found.append((first + places, shares[places]))
         best = max(best, float(shares.max()))
     starts, shares = map(np.concatenate, zip(*found, strict=True))
     best = float(shares.max()) if len(shares) else best
     strong = shares >= _LEAST_OF_BEST * best
     starts, shares = starts[strong], shares[strong]
-    # Soundings may follow each other with no pause, and then drift by a few samples.
-    peaks = _apart(starts, shares, max(1, span - max(2, span // 32)))
-    return Matches(starts[peaks], shares[peaks], best, needed)
+    peaks = _apart(starts, shares, distance)
+    return Matches(starts[peaks], shares[peaks], best)
+
+
+def overlap_allowed(span: int) -> int:
+    """Soundings may follow each other with no pause, and then drift by a few samples."""
+    return min(span - 1, max(2, span // 32))
+
+
+def spanning_breaks(capture: Source, first: int, places: int, span: int) -> np.ndarray:
+    """For each start from `first`, whether time jumps inside its window."""
+    breaks, spanning = capture.breaks, np.zeros(places, bool)
+    for jump in breaks[bisect_right(breaks, first) : bisect_left(breaks, first + places + span)]:
+        spanning[max(0, jump - span + 1 - first) : jump - first] = True
+    return spanning
 
 
 def _shares(
     capture: Source, pilots: np.ndarray, lagged: bool, max_offset: float
-) -> Iterator[tuple[int, np.ndarray, float]]:
-    """Each block's first sample, its share at each start, and chance against white noise's."""
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, float]]:
+    """Each block's place and samples, its shares, and chance against that in white noise."""
     span = pilots.shape[1]
     if lagged:
         pilots = _lag_products(pilots)
@@ -115,20 +136,26 @@ def _shares(
         pilots = pilots - on * pilots.sum(axis=1, keepdims=True) / np.maximum(
             on.sum(axis=1, keepdims=True), 1
         )
-    _, strengths, axes = np.linalg.svd(pilots, full_matrices=False)
-    axes = axes[strengths > 1e-6 * strengths[0]]
+    axes = axes_of(pilots)
     size = fft.next_fast_len(max(2 * span, min(capture.length, _BLOCK_VALUES // capture.channels)))
     spectra = fft.fft(axes, size).conj()
     step = size // (2 * span)
     most = math.ceil(max_offset * size / step) * step
     for first in range(0, capture.length - span + 1, size - span + 1):
-        block = capture.read(first, size)
-        places = block.shape[1] - span + 1
-        block = _lag_products(block) if lagged else block
+        samples = capture.read(first, size)
+        places = samples.shape[1] - span + 1
+        block = _lag_products(samples) if lagged else samples
         running = np.r_[0, np.cumsum(np.vecdot(block.T, block.T).real)]
         energy = (
             running[pilots.shape[1] :] - running[: -pilots.shape[1]] + 1e-9 * running[-1] + 1e-300
         )
+        if most:  # single precision is twice as fast, and enough for weak pilots
+            scale = np.abs(block).max() + 1e-300
+            block, energy, spectra = (
+                (block / scale).astype("c8"),
+                energy / scale**2,
+                spectra.astype("c8"),
+            )
         spectrum = fft.fft(block, size)
         shares, colour = np.zeros(places), 1.0
         for shift in range(-most, most + 1, step):
@@ -141,10 +168,8 @@ def _shares(
             if (most or lagged) and places > 16 and not shift // step % 4:
                 typical = np.median(explained[:: max(1, places // 256)])
                 colour = max(colour, float(typical) * span / len(axes))
-        breaks = capture.breaks
-        for jump in breaks[bisect_right(breaks, first) : bisect_left(breaks, first + size)]:
-            shares[max(0, jump - span + 1 - first) : jump - first] = 0
-        yield first, shares, colour
+        shares[spanning_breaks(capture, first, places, span)] = 0
+        yield first, samples, shares, colour
 
 
 def _apart(starts: np.ndarray, shares: np.ndarray, distance: int) -> np.ndarray:

@@ -10,7 +10,10 @@ from controller.checks.calibrating import Soundings
 from controller.formatting import decibels
 from controller.loop.capture_checks import TROUBLES
 from controller.receiver.reception import Reception
+from controller.receiver.sync import MAX_SHIFT_SUBCARRIERS
+from controller.records.cycle import RadioHealth
 from controller.settings.model import Settings
+from controller.waveform.layout import FFT_SIZE
 from radio.addresses import is_soapy, key_of
 from radio.iio.models import rx_gain_range_db
 
@@ -20,6 +23,7 @@ _AIMED_LEVEL_DBFS = -20.0
 _PEAK_DB = 12.0
 _MIN_SNR_DB = 10.0
 _MAX_OFFSET_PPM = 60.0
+_OFFSET_MARGIN = 1.5
 _FAINT = 10 ** (-25 / 10)  # beside the strongest antenna, this is crosstalk or a deep fade
 
 
@@ -51,7 +55,7 @@ def diagnose(
                 f"its ADC clips; lower {key} to {gain_db - 15:g}, or add an attenuator",
             )
         elif (got := heard.receptions.get(name)) is None:
-            yield _unheard(name, heard.troubles[name], health.level_dbfs, settings)
+            yield _unheard(name, heard.troubles[name], health, settings)
         else:
             antennas = got.gains.shape[1]
             heard_anywhere.update(loud := heard_antennas(got))
@@ -82,8 +86,12 @@ def diagnose(
         )
 
 
-def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> Finding:
-    text = f"{trouble} (level {level_dbfs:.0f} dBFS); "
+def _unheard(name: str, trouble: str, health: RadioHealth, settings: Settings) -> Finding:
+    text = f"{trouble} (level {health.level_dbfs:.0f} dBFS); "
+    if health.sync == "offset":
+        return Finding("FAIL", name, _on_offset(health.offset_hz or 0.0, settings))
+    if health.sync == "swapped":
+        return Finding("FAIL", name, text + "check its wiring, and any inversion in its driver")
     if trouble in (TROUBLES[slow] for slow in ("broken", "overflow", "underflow", "late burst")):
         return Finding("FAIL", name, text + "lower radio.sample_rate_hz, or use a faster link")
     if trouble == TROUBLES["late capture"]:
@@ -91,13 +99,27 @@ def _unheard(name: str, trouble: str, level_dbfs: float, settings: Settings) -> 
     if trouble == TROUBLES["jammed"]:
         return Finding("FAIL", name, text + "find a quieter carrier with --survey")
     if name != "array":
-        remedy = f"check its antenna or cable, then raise {key_of(name)}.rx_gain_db or the TX gain"
-        if is_soapy(settings.radio.array.uri):
-            remedy += "; a receiver that is slow to start needs more radio.array.burst_margin_s"
-        return Finding("FAIL", name, text + remedy)
+        causes = [
+            "its antenna or cable",
+            f"too little {key_of(name)}.rx_gain_db or TX gain",
+            "a frequency offset of more than half of radio.sample_rate_hz",
+        ]
+        causes += ["too little radio.array.burst_margin_s"] * is_soapy(settings.radio.array.uri)
+        return Finding("FAIL", name, text + f"the cause may be {', or '.join(causes)}")
     level = "FAIL" if settings.radar.target_angle_deg is None else "warn"
     return Finding(
         level, name, text + "place a target, raise the gains, or set radar.target_angle_deg"
+    )
+
+
+def _on_offset(offset_hz: float, settings: Settings) -> str:
+    share, radio = MAX_SHIFT_SUBCARRIERS / FFT_SIZE, settings.radio
+    enough_hz = math.ceil(_OFFSET_MARGIN * abs(offset_hz) / share / 1e5) * 1e5
+    return (
+        f"it hears the frame at a frequency offset of {offset_hz / 1e3:+.0f} kHz "
+        f"({1e6 * offset_hz / radio.carrier_hz:+.0f} ppm), and at this sample rate the receiver "
+        f"follows {share * radio.sample_rate_hz / 1e3:.0f} kHz at most; raise radio.sample_rate_hz "
+        f"to {enough_hz / 1e6:g}e6 or more"
     )
 
 

@@ -1,23 +1,27 @@
 """Where sweeps and audits run: here, on this machine's cores, or on a Dask cluster."""
 
+import asyncio
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from controller.allocator import reuse_memory
 from controller.errors import InputError, RunError, brief
 
 _CONNECT_S = 10
+_CHECK_EVERY_S, _WITHOUT_WORKERS_S = 1.0, 30.0
 Key = TypeVar("Key")
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -27,6 +31,7 @@ Answer = TypeVar("Answer")
 class Workers:
     executor: Executor | None  # None runs each task in this process
     in_flight: int = 1
+    check: Callable[[], None] = lambda: None  # raises if no answer can come
 
     def run(
         self, work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]]
@@ -40,11 +45,13 @@ class Workers:
             try:
                 for key, task in islice(waiting, self.in_flight - len(running)):
                     running[self.executor.submit(work, task)] = key
-                done, _ = wait(running, return_when=FIRST_COMPLETED)
+                while not (done := wait(running, _CHECK_EVERY_S, FIRST_COMPLETED).done) and running:
+                    self.check()
                 results = [(running.pop(future), future.result()) for future in done]
             except (InputError, RunError):
                 raise
-            except Exception as error:
+            except (Exception, asyncio.CancelledError) as error:
+                self.check()
                 raise RunError(f"a worker was lost ({error!r}); the same command resumes") from None
             if not results:
                 return
@@ -84,11 +91,49 @@ def _on_cluster(address: str, stack: ExitStack) -> Workers:
             "--scheduler needs Dask; install the cluster extra, with `pip install '.[cluster]'` "
             "in the checkout"
         ) from None
+    log = logging.getLogger("distributed")  # it reports a lost scheduler in many tracebacks
+    stack.callback(log.setLevel, log.level)
+    log.setLevel(logging.CRITICAL + 1)
     try:
-        client = stack.enter_context(Client(address, timeout=_CONNECT_S))
+        client = Client(address, timeout=_CONNECT_S)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    return Workers(client.get_executor(pure=False), max(64, 3 * sum(client.nthreads().values())))
+    cluster = _Cluster(client, address)
+    stack.callback(cluster.close)
+    return Workers(client.get_executor(pure=False), max(64, 3 * cluster.threads()), cluster.check)
+
+
+class _Cluster:
+    """Dask waits for ever for a worker, and says nothing."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._had_workers_s = time.monotonic()
+
+    def threads(self) -> int:
+        try:
+            return sum(
+                self._client.sync(
+                    self._client.scheduler.ncores, callback_timeout=_CONNECT_S
+                ).values()
+            )
+        except Exception:  # its kind depends on how far Dask has got in giving up
+            raise RunError(
+                f"the Dask scheduler at {self._address} has gone; the same command resumes"
+            ) from None
+
+    def check(self) -> None:
+        if self.threads():
+            self._had_workers_s = time.monotonic()
+        elif time.monotonic() > self._had_workers_s + _WITHOUT_WORKERS_S:
+            raise RunError(
+                f"the Dask cluster at {self._address} has had no worker for "
+                f"{_WITHOUT_WORKERS_S:.0f} s; start one, and the same command resumes"
+            )
+
+    def close(self) -> None:
+        with suppress(Exception, asyncio.CancelledError):
+            self._client.close(timeout=2)
 
 
 class _Worker(SpawnProcess):

@@ -11,6 +11,7 @@ from controller.files.containers.matlab import MAX_MAT_BYTES, mat_tree
 from controller.files.containers.numpy_files import npy_tree, npz_tree, pickled
 from controller.files.containers.stored import Budget, check_size
 from controller.files.containers.text_tables import table_tree
+from controller.files.packets import refuse_packets
 
 BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
 _BY_SUFFIX = {".mat": "mat", ".json": "json"} | dict.fromkeys((".csv", ".tsv", ".txt"), "table")
@@ -74,6 +75,7 @@ def open_arrays(
                 case "table":
                     tree = table_tree(path)
                 case _:
+                    refuse_packets(path)
                     raise InputError(
                         f"{path} is truncated, or not a .npy, .npz, .mat, HDF5, .json or .csv file"
                     )

@@ -8,6 +8,7 @@ from controller.estimation.subbands import spread
 from controller.formatting import decibels
 from controller.measurement.beams import BeamGains
 from controller.receiver.receiving import Reception, receive_all
+from controller.receiver.sync import misread
 from controller.receiver.tones import Tone
 from controller.records.cycle import RadioHealth
 from controller.settings.model import Settings
@@ -21,6 +22,8 @@ TROUBLES = {
     "broken": "samples were lost from the capture",
     "jammed": "interference left too little of the frame",
     "clipped": "the capture clipped; lower its gain or the power",
+    "offset": "the frequency offset is too large for this sample rate; raise radio.sample_rate_hz",
+    "swapped": "the capture has I and Q swapped",
     "absent": "the radio did not answer",
     "late burst": "the burst reached the array too late, and was not sent",
     "underflow": "the array ran out of samples during the burst (an underflow)",
@@ -71,6 +74,11 @@ def _checked(
         got.dc = got.mean
     if name != "array" and isinstance(got, Reception) and _is_jammed(name, got):
         got = "jammed"
+    if got in ("lost", "stale", "broken") and (
+        why := misread(samples[0], frame.layout, frame.pilots)
+    ):
+        got, offset = why
+        found["offset_hz"] = offset and offset * settings.radio.sample_rate_hz / FFT_SIZE
     if isinstance(got, str):
         return CheckedCapture(
             RadioHealth(sync=got, **found), TROUBLES["clipped" if capture.clipped else got]

@@ -36,6 +36,6 @@ def radar_for(settings: Settings, array: ArrayModel, keyed: bool = False) -> Rad
 def sense(radar: Radar, cycle: Cycle, heard: FrameOutcome, time_s: float) -> None:
     """A capture that holds an older frame, or has lost samples, would give false targets."""
     assert heard.frame and heard.dwell
-    usable = cycle.radios["array"].sync not in ("stale", "broken", *FAILURES)
+    usable = cycle.radios["array"].sync not in ("stale", "broken", "swapped", *FAILURES)
     with timed(cycle.timing_ms, "sense"):
         cycle.sensing = radar.sense(heard.frame, heard.dwell.samples if usable else None, time_s)

@@ -98,7 +98,7 @@ class Outbox:
             if settings.embeds
             else NulledBeam(settings, self._link, size, overhead)
         )
-        self._elements = self._stalled = self._late = self._receipts = 0
+        self._elements = self._stalled = self._late = self._receipts = self._changes = 0
         self._worked_s = 0.0
         self._last_reason: str | None = None
         self._stopped: str | None = None  # why the carrier can go no further
@@ -137,6 +137,7 @@ class Outbox:
         self._worked_s = self._worked_s if self.ended else self._link.elapsed_s
         # The work on the message's last frame can still delay the one after it, but no later one.
         self._late += bool(cycle.late and not (self.ended and self._stalled))
+        self._changes += bool(cycle.tracking and cycle.tracking.restarted)
         self._elements += cycle.data_elements or 0
         self._stalled = 0 if arrived else self._stalled + (cycle.cause not in _WAITING)
         self._last_reason = self._last_reason if cycle.probe is not None else cycle.reason
@@ -147,7 +148,12 @@ class Outbox:
     def refusal(self) -> Exception:
         """For a message that ended as `REFUSED`."""
         make = self.carrier.refusal
-        return make() if make else RunError(f"no data can be sent: {self._last_reason}")
+        if make:
+            return make()
+        movement = ". Willie's channel keeps changing, so the cause is movement" * (
+            self._changes > 2
+        )
+        return RunError(f"no data can be sent: {self._last_reason}{movement}")
 
     @property
     def _most_ahead(self) -> int:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from controller.receiver.channel_stack import ChannelStack
-from controller.receiver.spectra import GUARD
+from controller.receiver.spectra import GUARD, in_band
 from controller.waveform.layout import FFT_SIZE, USED
 
-_PER_BIN = 1 / np.array([[USED], [len(range(FFT_SIZE)[GUARD])]])
+_GUARD_BINS = len(range(FFT_SIZE)[GUARD])
+_PER_BIN = 1 / np.array([[USED], [_GUARD_BINS]])
 # The mean of 57 bins of noise passes this multiple of its level in about one symbol of 10⁶.
 _HIT = 1.8
 # Quiet symbols lie within this factor of the quietest.
@@ -25,6 +27,9 @@ _UNDERCUT = 2.5
 _SPILL = 1e-3, 0.1
 # Guard bins this loud beside the band are a burst's, not the frame's own spill.
 _DROWNED = 0.15
+# Guard bins with less than this share of the band's noise lie behind a steep filter.
+_FILTERED = 0.5
+_BY_CHANCE, _DOUBT = 1e-6, 1.5  # for such bins, whose level is also known less well
 
 
 class Levels(NamedTuple):
@@ -53,6 +58,18 @@ def levels_of(spectra: np.ndarray, elements: np.ndarray, stack: ChannelStack) ->
     return [Levels(*pair) for pair in means.tolist()]
 
 
+def guard_bins_with_noise(silence: Levels, spectra: np.ndarray) -> float:
+    """How many of them a receiver's filter leaves, by his silent (channels, symbols, bins).
+
+    The fewer they are, the more their mean varies from one symbol to the next.
+    """
+    if sum(silence.guard) >= _FILTERED * sum(silence.band):
+        return _GUARD_BINS
+    powers = (np.abs(spectra) ** 2).sum(axis=(0, 1))
+    share = float(powers[GUARD].mean() / (np.median(in_band(powers)) + 1e-30))  # tones aside
+    return _GUARD_BINS if share >= _FILTERED else max(1.0, share * _GUARD_BINS)
+
+
 @dataclass(frozen=True)
 class GuardLevel:
     """What the guard bins hold when nothing hits them."""
@@ -60,25 +77,31 @@ class GuardLevel:
     noise: float
     spill: float
     signal: float
+    hit: float = _HIT
+    undercut: float = _UNDERCUT
 
     @classmethod
-    def learn(cls, pilots: Levels, silence: Levels) -> "GuardLevel":
+    def learn(cls, pilots: Levels, silence: Levels, bins: float = _GUARD_BINS) -> "GuardLevel":
         least = min(every := pilots.guard + silence.guard)
         quiet = [guard for guard in every if guard <= _QUIET * least] or [least]
-        noise = sum(quiet) / len(quiet)
+        noise, hit, undercut = sum(quiet) / len(quiet), _HIT, _UNDERCUT
+        if bins < _GUARD_BINS:  # the mean of so many bins follows a gamma distribution
+            lowest, quartile, highest = gammaincinv(bins, [_BY_CHANCE, 0.25, 1 - _BY_CHANCE]) / bins
+            noise = sorted(every)[len(every) // 4] / quartile
+            hit, undercut = _DOUBT * highest, _DOUBT / lowest
         spills = sorted(
             (guard - noise) / (band + 1e-30) for band, guard in zip(*pilots, strict=True)
         )
         spill = min(max(3 * spills[len(spills) // 4], _SPILL[0]), _SPILL[1])
-        return cls(noise, spill, pilots.loudest_signal)
+        return cls(noise, spill, pilots.loudest_signal, hit, undercut)
 
     def spared(self, levels: Levels) -> list[bool]:
         # A symbol spills into its neighbours too, so the loudest one's spill is allowed in all.
-        limit = _HIT * self.noise + self.spill * self.signal
+        limit = self.hit * self.noise + self.spill * self.signal
         if max(levels.guard) > limit:
             limit += self.spill * max(0.0, levels.loudest_signal - self.signal)
         return [guard <= limit for guard in levels.guard]
 
     def is_undercut(self, levels: Levels) -> bool:
         """Whether some symbol is so much quieter that this guard was itself interference."""
-        return _UNDERCUT * min(levels.guard) < self.noise
+        return self.undercut * min(levels.guard) < self.noise

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from controller.receiver.bursts import GuardLevel, Levels, levels_of
+from controller.receiver.bursts import GuardLevel, Levels, guard_bins_with_noise, levels_of
 from controller.receiver.channel_stack import ChannelStack, channel_stack
 from controller.receiver.payload import Demodulator
 from controller.receiver.pilots import Usable, sound
@@ -236,7 +236,8 @@ def _sounded(
     levels, silences = (
         [each.part(part) for each in every] for part in (slice(pilots), slice(pilots, -1))
     )
-    guards = list(map(GuardLevel.learn, levels, silences))
+    bins = map(guard_bins_with_noise, silences, (spectra[rows, pilots:-1] for rows in stack.slices))
+    guards = list(map(GuardLevel.learn, levels, silences, bins))
     measured = measure_silences(
         spectra[:, pilots:], list(map(quiet_symbols, silences, guards)), stack, dc
     )

@@ -25,6 +25,7 @@ _SHIFTS = np.arange(-MAX_SHIFT_SUBCARRIERS, MAX_SHIFT_SUBCARRIERS + 1)
 _FOUND = 4.6
 # A quarter of a capture scores this only where the signal is strong enough to be received.
 _PLAINLY_THERE = 11.0
+_BEYOND_CHANCE = 7.0  # for a diagnosis, which must not be a guess
 _BESIDE = np.array([-1, 0, 1])  # the levels give the frame's start only to within a symbol
 _NO_DC = np.zeros(1, np.complex64)
 
@@ -81,6 +82,25 @@ def why_missing(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> str:
     return "stale" if opening.score > _FOUND and ours.score < opening.score else "lost"
 
 
+class Misread(NamedTuple):
+    """Why a frame that is plainly in a capture cannot be received."""
+
+    cause: str  # `offset` or `swapped`
+    offset_subcarriers: float | None = None
+
+
+def misread(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> Misread | None:
+    """Looks for this frame at every frequency offset, and with I and Q swapped."""
+    samples, every = samples - samples.mean(), np.arange(-FFT_SIZE // 2, FFT_SIZE // 2)
+    clocks = symbol_clocks([samples])
+    found = _match_pilots(samples, clocks, layout, pilots, shifts=every)
+    if found.score > _BEYOND_CHANCE and abs(found.shift) > MAX_SHIFT_SUBCARRIERS:
+        return Misread("offset", found.shift + float(clocks.fractions[0]))
+    clocks = clocks._replace(fractions=-clocks.fractions)
+    swapped = _match_pilots(samples.conj(), clocks, layout, pilots, shifts=every)
+    return Misread("swapped") if swapped.score > max(_BEYOND_CHANCE, 2 * found.score) else None
+
+
 def _lock(
     channels: Sequence[np.ndarray],
     dc: np.ndarray,
@@ -125,7 +145,12 @@ def _match_preamble(
 
 
 def _match_pilots(
-    samples: np.ndarray, clocks: Clocks, layout: Layout, pilots: np.ndarray, squared: bool = False
+    samples: np.ndarray,
+    clocks: Clocks,
+    layout: Layout,
+    pilots: np.ndarray,
+    squared: bool = False,
+    shifts: np.ndarray = _SHIFTS,
 ) -> _Match:
     """One circular correlation over symbols and subcarriers. Each symbol has one vote."""
     bodies = bodies_at(samples, _windows_inside(samples, clocks))
@@ -142,7 +167,7 @@ def _match_pilots(
         folded[: len(period)] += period
     matched = fft.ifft2(fft.fft2(folded) * fft.fft2(sent).conj())
     votes = layout.pilot_symbols * len(products) / layout.symbols
-    return _best(np.abs(matched[:, _SHIFTS]) / votes**0.5, range(layout.symbols))
+    return _best(np.abs(matched[:, shifts]) / votes**0.5, range(layout.symbols), shifts)
 
 
 def _windows_inside(samples: np.ndarray, clocks: Clocks) -> np.ndarray:
@@ -155,9 +180,9 @@ def _products(spectra: np.ndarray, antennas: int) -> np.ndarray:
     return np.concatenate([spectra[..., antennas:], spectra[..., :antennas]], -1) * spectra.conj()
 
 
-def _best(scores: np.ndarray, symbols: Sequence[int]) -> _Match:
-    place, shift = divmod(int(scores.argmax()), len(_SHIFTS))
-    return _Match(float(scores[place, shift]), symbols[place], shift - MAX_SHIFT_SUBCARRIERS)
+def _best(scores: np.ndarray, symbols: Sequence[int], shifts: np.ndarray = _SHIFTS) -> _Match:
+    place, shift = divmod(int(scores.argmax()), len(shifts))
+    return _Match(float(scores[place, shift]), symbols[place], int(shifts[shift]))
 
 
 @lru_cache(maxsize=16)

@@ -55,7 +55,7 @@ class WardenFigures(Record):
 
 
 class RadioHealth(Record):
-    sync: str  # locked, lost, stale, broken (samples were lost), jammed, or a radio's failure
+    sync: str  # `locked`, or a key of the loop's TROUBLES
     level_dbfs: float
     clipped: bool
     overflow: bool  # the radio's flag, which also rises on whole captures

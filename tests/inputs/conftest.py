@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.inputs import brought
+from tests.inputs import brought, instruments
 
 
 @pytest.fixture(scope="session")
@@ -23,3 +23,14 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("pilots.npy", brought.PILOTS)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def instruments_folder(tmp_path_factory):
+    instruments.write(folder := tmp_path_factory.mktemp("instruments"))
+    return folder
+
+
+@pytest.fixture
+def among_instruments(instruments_folder, monkeypatch):
+    monkeypatch.chdir(instruments_folder)

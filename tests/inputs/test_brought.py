@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("among_brought")
 @pytest.mark.parametrize(
     ("line", "antennas", "note"),
     [
-        ("iq_columns.npy", 1, "as I and Q of 1 antenna; --antennas 2 keeps them apart"),
+        ("iq_columns.npy", 1, "as I and Q of 1 antenna."),
         ("from_wav.sigmf-meta", 1, "as I and Q of 1 antenna"),
         ("iq_last_axis.npy", 4, "as antennas,samples,iq; --axes"),
         ("i_and_q.mat", 4, "as I + j·Q"),

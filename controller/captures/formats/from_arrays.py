@@ -11,13 +11,17 @@ from controller.captures.formats.source import Reading, Source, in_pieces, side_
 from controller.errors import InputError
 from controller.files.arrays import open_arrays, reading
 from controller.files.axes import IQ, in_order, named_axes
-from controller.files.catalogue import Catalogue, leaf_of, pick
+from controller.files.catalogue import Catalogue, leaf_of, listed, pick
 from controller.files.complex_numbers import mid_scale
 from controller.files.containers.stored import Stored
 
 _MIN_SAMPLES = 4
 _PLAINLY_LONGER = 16
 _RATE_NAME = re.compile(r"(fs|sr|fsamp(le)?|rate|samp(le|ling)?(rate|freq(uency)?))(hz)?")
+_PERIOD_NAME = re.compile(
+    r"x(delta|inc(rement)?)|dt|deltat|ts|t(sample|interval)|samp(le|ling)(period|interval|time)"
+)
+_CHANNEL_NAME = re.compile(r"(.*(?:voltage|ch|chan|channel|ant|antenna|rx)_?)(\d+)", re.IGNORECASE)
 _AXIS_NAME = re.compile(r"t|f|t_s|f_hz|time\w*|freq\w*")
 # A smaller rate is likelier in MHz than in Hz.
 _MIN_RATE_HZ = 1e3
@@ -32,11 +36,21 @@ def open_array(path: Path, how: Reading, stack: ExitStack) -> Source:
     candidates = [name for name in whole if not _is_aside(name, whole[name], largest)] or list(
         whole
     )
-    wanted = how.variable.split(",") if how.variable else [None]
     option = how.option("variable")
-    names = [pick(path, numeric or arrays, candidates, each, option) for each in wanted]
-    if len(whole) > 1 and not how.variable:
-        how.remarks.notes.append(f"Took the array {names[0]} of {path}; {option} chooses another.")
+    if not how.variable and (names := _numbered_channels(candidates, whole)):
+        how.remarks.notes.append(f"Took the arrays {listed(names)} of {path} side by side.")
+    elif not how.variable and _may_be_rails([whole[name] for name in candidates]):
+        raise InputError(
+            f"{path} holds several real candidates of one shape ({listed(candidates)}); if they "
+            f"are I and Q, give {option} each I and then its Q, with commas; if not, choose one"
+        )
+    else:
+        wanted = how.variable.split(",") if how.variable else [None]
+        names = [pick(path, numeric or arrays, candidates, each, option) for each in wanted]
+        if len(whole) > 1 and not how.variable:
+            how.remarks.notes.append(
+                f"Took the array {names[0]} of {path}; {option} chooses another."
+            )
     sources = []
     for name in names:
         label = str(path) if len(arrays) == 1 else f"{name} in {path}"
@@ -44,7 +58,25 @@ def open_array(path: Path, how: Reading, stack: ExitStack) -> Source:
             how.remarks.notes.append(f"Read {label} {arrays[name].origin}.")
         sources.append(_source(path, label, arrays[name], how))
     source = side_by_side(sources, str(path), how.remarks)
+    if len(names) > 1 and all("voltage" in name for name in names):  # IIO's name for a rail
+        source = replace(source, looks_like_iq=True)
     return source if how.is_pilots else _with_rate(source, arrays, names[0])
+
+
+def _numbered_channels(candidates: list[str], arrays: Catalogue) -> list[str]:
+    """In order, if all are vectors of one shape, with names such as voltage0 and voltage1."""
+    found = [match for name in candidates if (match := _CHANNEL_NAME.fullmatch(name))]
+    kinds = {(match[1], arrays[match[0]].shape, arrays[match[0]].is_real) for match in found}
+    if len(found) < max(2, len(candidates)) or len(kinds) > 1:
+        return []
+    if (first := arrays[candidates[0]]).size != max(first.shape):
+        return []
+    return [match[0] for match in sorted(found, key=lambda match: int(match[2]))]
+
+
+def _may_be_rails(arrays: list[Stored]) -> bool:
+    alike = len({array.shape for array in arrays}) == 1
+    return len(arrays) > 1 and alike and all(array.is_real for array in arrays)
 
 
 def _is_aside(name: str, array: Stored, largest: int) -> bool:
@@ -122,16 +154,25 @@ def _guessed_axes(label: str, array: Stored, how: Reading) -> list[str | None]:
 
 
 def _with_rate(source: Source, arrays: Catalogue, chosen: str) -> Source:
-    """A number called fs or the like. Where that is in doubt, `rate_from` alone is set."""
-    rates = {
+    """A number called fs, XDelta or the like. Where that is in doubt, `rate_from` alone is set."""
+    numbers = {
         name: float(array.whole().item())
         for name, array in arrays.items()
-        if array.is_real
-        and array.size == 1
-        and _RATE_NAME.fullmatch(re.sub("[_ ]|^core:", "", leaf_of(name).lower()))
+        if array.is_real and array.size == 1 and _is_called(name, _RATE_NAME, _PERIOD_NAME)
     }
     owners = chosen, chosen.rpartition(".")[0]
-    rates = {k: v for k, v in rates.items() if k.rpartition(".")[0] in owners} or rates
+    numbers = {k: v for k, v in numbers.items() if k.rpartition(".")[0] in owners} or numbers
+    rates = {k: v for k, v in numbers.items() if _is_called(k, _RATE_NAME)}
+    # `ts` may also be a timestamp, so a period counts only where no rate is given.
+    rates = rates or {
+        k: float(f"{1 / v:.{7 if arrays[k].dtype.itemsize == 4 else 12}g}") if v else 0.0
+        for k, v in numbers.items()
+    }
     if len(set(rates.values())) == 1 and _MIN_RATE_HZ <= (rate := max(rates.values())) < 1e15:
         return replace(source, sample_rate_hz=rate, rate_from=f"the variable {min(rates)}")
-    return replace(source, rate_from=", ".join(f"{k} = {v:g}" for k, v in list(rates.items())[:4]))
+    return replace(source, rate_from=", ".join(f"{k} = {numbers[k]:g}" for k in list(rates)[:4]))
+
+
+def _is_called(name: str, *patterns: re.Pattern[str]) -> bool:
+    plain = re.sub("[_ ]|^core:", "", leaf_of(name).lower())
+    return any(pattern.fullmatch(plain) for pattern in patterns)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controller.captures.formats.binary import Datatype, open_raw
 from controller.captures.formats.from_arrays import open_array
+from controller.captures.formats.headers import header_of, open_behind
 from controller.captures.formats.sigmf import is_sigmf, open_sigmf
 from controller.captures.formats.sigmf_pairs import DATA, META, in_any_case
 from controller.captures.formats.source import MAX_CHANNELS, Reading, Source, side_by_side
@@ -15,6 +16,7 @@ from controller.captures.formats.wav import is_wav, open_wav
 from controller.errors import InputError
 from controller.files.arrays import BINARY_SUFFIXES, container_of, reading
 from controller.files.catalogue import listed
+from controller.files.packets import refuse_packets
 
 
 @contextmanager
@@ -42,6 +44,8 @@ def names_its_format(path: Path) -> bool:
 
 
 def _kind(path: Path) -> str:
+    if path.is_file() and header_of(path):
+        return "header"
     if is_sigmf(path):
         return "sigmf"
     if Datatype.named(path.suffix[1:]):
@@ -54,10 +58,13 @@ def _kind(path: Path) -> str:
 
 
 def _open(path: Path, how: Reading, stack: ExitStack) -> Source:
-    kind, is_laid_out = _kind(path), how.skip_bytes or how.frame_samples
+    is_laid_out = how.skip_bytes or how.frame_samples
+    kind = "raw" if how.raw_type and is_laid_out else _kind(path)
+    if kind == "raw" and not how.raw_type and not Datatype.named(path.suffix[1:]):
+        refuse_packets(path)
     has_no_header = kind in ("raw", "described") or path.suffix.lower() == DATA
     has_no_header |= kind == "array" and container_of(path) in (None, "table")
-    if kind == "raw" or (how.raw_type and (has_no_header or is_laid_out)):
+    if kind == "raw" or (how.raw_type and has_no_header):
         return open_raw(path, how)
     if is_laid_out:
         raise InputError(f"--skip-bytes and --frame-samples are for raw files; {path} is not one")
@@ -67,6 +74,8 @@ def _open(path: Path, how: Reading, stack: ExitStack) -> Source:
         return open_array(path, how, stack)
     if how.axes:
         raise InputError(f"{how.option('axes')} is for arrays; {path} is not one")
+    if kind == "header" and (header := header_of(path)):
+        return open_behind(path, header, how)
     if kind == "wav":
         return open_wav(path, how, stack)
     return open_sigmf(path.with_suffix(META) if kind == "described" else path, how, stack)

@@ -55,6 +55,7 @@ class Reading:
     frame_samples: int | None = None
     axes: str | None = None
     is_pilots: bool = False
+    swap_iq: bool = False
     remarks: Remarks = field(default_factory=Remarks)
 
     @property

@@ -58,8 +58,11 @@ def command(
     ] = None,
     max_offset: Annotated[
         float | None,
-        typer.Option(min=0, max=0.5, help="Search weak pilots this far, in cycles a sample."),
+        typer.Option(min=0, max=0.5, help="The most frequency offset, in cycles a sample."),
     ] = None,
+    swap_iq: Annotated[
+        bool, typer.Option("--swap-iq", help="The capture has I and Q swapped.")
+    ] = False,
 ) -> None:
     """Estimate channels from a multi-antenna capture and its known pilots."""
     from controller.captures.formats.source import Reading
@@ -71,7 +74,15 @@ def command(
         raise InputError("--sample-rate-hz and --max-offset must be numbers, not nan")
     remarks = Remarks()
     as_captured = Reading(
-        variable, raw_type, antennas, planar, skip_bytes, frame_samples, axes, remarks=remarks
+        variable,
+        raw_type,
+        antennas,
+        planar,
+        skip_bytes,
+        frame_samples,
+        axes,
+        swap_iq=swap_iq,
+        remarks=remarks,
     )
     as_sent = Reading(
         pilots_variable,

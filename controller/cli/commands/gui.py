@@ -17,7 +17,7 @@ def command(
     ] = None,
     keys: Keys = None,
 ) -> None:
-    """ListenerStatistics and steer a run, or look through a finished one."""
+    """Watch and steer a run, or look through a finished one."""
     from controller.cli import monitor
     from controller.files.documents import check_folder_of
 
@@ -26,6 +26,9 @@ def command(
     if screenshot and not monitor.has_display():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     monitor.check_qt()
+    environment = monitor.qt_environment()
+    os.environ.clear()
+    os.environ.update(environment)
 
     from controller.telemetry.client import Client
     from gui.app import show

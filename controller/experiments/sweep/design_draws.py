@@ -28,6 +28,7 @@ DESIGN_SETTINGS = {
     *(f"sim.{k}_snr_db" for k in ("bob", "willie", "echo")),
     *(f"sim.{k}" for k in ("antennas", "target_angle_deg", "trace", "trace_bob", "trace_willie")),
     *(f"sim.trace_{k}" for k in ("axes", "variable", "antennas", "centre_hz", "drop_junk")),
+    *("sim.trace_spacing_hz", "sim.trace_subcarrier"),
     *(f"listeners.NAME.{k}" for k in ("antennas", "protect", "snr_db", "trace_user")),
     *(f"radar.{k}" for k in ("dwell_frames", "false_alarm", "sector_deg")),
     *(f"radar.{k}" for k in ("min_detection", "max_angle_error_deg")),

@@ -75,8 +75,8 @@ class SweepRun:
             first = run[0][1].start
             for key, draws in run:
                 self._journal.add(key, rows[draws.start - first : draws.stop - first])
-            self.done += len(rows)
-            yield self.done
+                self.done += len(draws)
+                yield self.done
 
     def finish(self, plot: bool = True) -> Table:
         table = Table(self._sweep)

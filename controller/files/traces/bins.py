@@ -26,7 +26,16 @@ def bins_in_use(
     """
     if (count := h.shape[2]) == 1:
         return np.zeros(1, int), np.zeros(1)
-    if given_hz is None or len(given_hz) != count:
+    called = "sim.trace_spacing_hz" if wanted.spacing_hz else "f_hz"
+    if wanted.spacing_hz:
+        given_hz = wanted.spacing_hz * np.arange(count)
+    if given_hz is None:
+        raise InputError(
+            f"{path} has {count} subcarriers, and no list of their frequencies; give their spacing "
+            "as sim.trace_spacing_hz, or play one as a flat channel with sim.trace_subcarrier. If "
+            "that axis is something else, say so with sim.trace_axes"
+        )
+    if len(given_hz) != count:
         raise InputError(
             f"{path} has {count} frequencies, so f_hz must hold {count} numbers; if that axis is "
             "something else, say so with sim.trace_axes"
@@ -51,7 +60,7 @@ def bins_in_use(
         )
     f_hz = f_hz[bins]
     if wanted.whole_band:
-        _check_reach(path, f_hz, wanted.edge_hz)
+        _check_reach(f"{path}: the band that {called} gives", f_hz, wanted.edge_hz)
     first = max(0, int(np.searchsorted(f_hz, -wanted.edge_hz, "right")) - 1)
     used = slice(first, int(np.searchsorted(f_hz, wanted.edge_hz)) + 1)
     remarks.notes.append(
@@ -77,14 +86,15 @@ def _from_carrier(
     if f_hz.min() == 0 and _is_in_fft_order(h[:, :, order]):
         width_hz = f_hz.max() + f_hz[order[1]]
         remarks.notes.append(
-            "f_hz counts from 0, and the channel breaks in its middle: took it as an FFT's order, "
-            "with the upper half below the carrier. sim.trace_centre_hz takes it as it stands."
+            "Its frequencies count from 0, and the channel breaks in their middle: took them in an "
+            "FFT's order, with the upper half below the carrier. sim.trace_centre_hz takes them as "
+            "they stand."
         )
         return np.where(f_hz >= width_hz / 2, f_hz - width_hz, f_hz)
     middle_hz = (f_hz.min() + f_hz.max()) / 2
     remarks.notes.append(
-        f"f_hz has no negative values: took its middle, {hertz(middle_hz)}, as the carrier; "
-        "sim.trace_centre_hz chooses another."
+        f"Its frequencies have no negative values: took their middle, {hertz(middle_hz)}, as the "
+        "carrier; sim.trace_centre_hz chooses another."
     )
     return f_hz - middle_hz
 
@@ -124,7 +134,7 @@ def _junk(h: np.ndarray) -> np.ndarray:
     return junk if 2 * junk.sum() < count else np.zeros(count, bool)
 
 
-def _check_reach(path: Path, f_hz: np.ndarray, edge_hz: float) -> None:
+def _check_reach(band: str, f_hz: np.ndarray, edge_hz: float) -> None:
     if f_hz[0] <= -edge_hz and f_hz[-1] >= edge_hz:
         return
     width_hz, causes = f_hz[-1] - f_hz[0], []
@@ -135,6 +145,6 @@ def _check_reach(path: Path, f_hz: np.ndarray, edge_hz: float) -> None:
     elif width_hz >= 0.01 * edge_hz:
         causes.append("lower radio.sample_rate_hz")
     raise InputError(
-        f"{path}: f_hz spans {f_hz[0]:g} to {f_hz[-1]:g} Hz around the carrier, but the frame "
+        f"{band} spans {f_hz[0]:g} to {f_hz[-1]:g} Hz around the carrier, but the frame "
         f"fills ±{edge_hz:g} Hz; {'; or else '.join(causes)}"
     )

@@ -28,6 +28,13 @@ MAX_TRACE_BYTES = 1 << 30
 def load_trace(path: Path, wanted: Wanted) -> Measured:
     remarks = Remarks()
     h, f_hz, times_s = _read(path, wanted, remarks)
+    if (chosen := wanted.subcarrier) is not None:
+        if chosen >= h.shape[2]:
+            raise InputError(
+                f"sim.trace_subcarrier = {chosen}, but {path} has subcarriers 0 to {h.shape[2] - 1}"
+            )
+        h = h[:, :, [chosen]]
+        remarks.notes.append(f"Took subcarrier {chosen} alone, as a flat channel.")
     _check_filled(path, h, wanted, remarks)
     bins, f_hz = bins_in_use(path, h, f_hz, wanted, remarks)
     h = _without_lost(path, h[:, :, bins], wanted, remarks).astype(complex)

@@ -25,6 +25,8 @@ class Wanted:
     antennas: tuple[int, ...] | None
     centre_hz: float | None
     drop_junk: bool
+    spacing_hz: float | None = None
+    subcarrier: int | None = None
 
     @property
     def users(self) -> list[int]:

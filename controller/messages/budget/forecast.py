@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from controller.detection.theory import evidence_allowed
-from controller.formatting import duration, size_in_bytes
+from controller.formatting import decibels, duration, size_in_bytes
 from controller.loop.channel_state import ChannelState
 from controller.loop.plan import Plan
 from controller.messages.budget.allowance import Allowance
@@ -14,6 +16,7 @@ from controller.messages.fitting import fit_to_bob
 from controller.messages.link_state import FIRST_MARGIN_DB
 from controller.messages.modem.placement import data_elements
 from controller.records.cycle import TRANSMITTING
+from controller.records.names import spoken
 from controller.settings.model import Settings
 
 SANE_S = 3600.0
@@ -21,6 +24,7 @@ SANE_S = 3600.0
 _SPENDABLE, _ARRIVING = 0.8, 0.95
 # A message at the very limit runs out if the channel worsens, so a smaller size is suggested.
 _SURELY = 0.7
+_RESTLESS = 0.01  # a channel's mean squared miss, of −20 dB
 
 
 @dataclass(frozen=True)
@@ -76,8 +80,23 @@ class Forecaster:
         return (
             f"{size_in_bytes(size)} cannot be hidden from the {terms.warden} Willie within "
             f"{duration(SANE_S)} at covertness.epsilon = {terms.epsilon:g}; on these channels "
-            f"{fits} fit. No data was sent"
+            f"{fits} fit. {self._on_movement()}No data was sent"
         )
+
+    def _on_movement(self) -> str:
+        """Where a listener's channel misses its prediction by far more than noise explains."""
+        assert self.csi.heard
+        for name in self.settings.protected:
+            heard = self.csi.heard.receptions[name]
+            by_noise = heard.error_variance / float(np.mean(np.abs(heard.gains) ** 2))
+            miss = max(tracker.usual_miss or 0.0 for tracker in self.csi.trackers[name])
+            if miss > max(_RESTLESS, 10 * by_noise):
+                return (
+                    f"The cause is movement: {spoken(name)}'s channel changes by "
+                    f"{decibels(miss):.0f} dB from frame to frame. Keep the room still, or use "
+                    "design.method=embedded. "
+                )
+        return ""
 
     def _capacities(self) -> Iterator[float]:
         frames = 1
