@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from controller.beamforming import Problem, Result, solve, solve_perfect_batch
     from controller.errors import InputError, RunError
-    from controller.records.storage.tables import load_run
+    from controller.presentation.run_arrays import load_run
     from controller.telemetry.client import Client
 
 # Loaded on first use, so that the command line starts without numpy.
@@ -16,7 +16,7 @@ _PUBLIC = {
     "Problem": "controller.beamforming",
     "Result": "controller.beamforming",
     "RunError": "controller.errors",
-    "load_run": "controller.records.storage.tables",
+    "load_run": "controller.presentation.run_arrays",
     "solve": "controller.beamforming",
     "solve_perfect_batch": "controller.beamforming",
 }

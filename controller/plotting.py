@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
@@ -15,8 +16,13 @@ _MAX_MATHEMATICS = 400  # characters
 class _Shown(Figure):
     """A notebook shows a plain Figure only once pyplot has been used."""
 
+    def savefig(self, *given: Any, **options: Any) -> None:
+        """With TrueType fonts, since journals refuse the Type 3 fonts that are Matplotlib's own."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*given, **options)
+
     def _repr_png_(self) -> bytes:
-        self.savefig(image := io.BytesIO(), format="png")
+        self.savefig(image := io.BytesIO(), format="png", dpi=min(self.dpi, 150))
         return image.getvalue()
 
 

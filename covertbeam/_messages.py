@@ -16,8 +16,8 @@ from controller.messages.sending import (
     checked_file,
     read_file,
 )
+from controller.presentation.run_arrays import Run, load_run
 from controller.records.cycle import Cycle
-from controller.records.storage.tables import Run, load_run
 from controller.settings.loading import changed, flattened, load_settings
 from covertbeam._arguments import Folder, PathLike, plain, settings_from
 

@@ -13,9 +13,9 @@ from controller.beamforming import (
 from controller.errors import InputError, PluginError, RunError
 from controller.plugins.loading import load_plugins
 from controller.plugins.registry import backend, design, detector, warden
+from controller.presentation.run_arrays import Run, load_run
 from controller.records.cycle import Cycle
 from controller.records.storage.slots import Slots, load_slots
-from controller.records.storage.tables import Run, load_run
 from controller.telemetry.client import Client
 from covertbeam._auditing import audit
 from covertbeam._messages import idle, receive, send

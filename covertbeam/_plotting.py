@@ -10,9 +10,9 @@ from controller.beamforming import Problem, Result
 from controller.errors import InputError
 from controller.estimation.array import plane_wave
 from controller.presentation.curves import PATTERN_LOWEST_DB, Patterns
+from controller.presentation.run_arrays import Run
 from controller.records.storage.reader import RunReader
-from controller.records.storage.tables import Run
-from covertbeam._arguments import PathLike
+from covertbeam._arguments import PathLike, plain
 from covertbeam._sweeping import SweepResult
 
 if TYPE_CHECKING:
@@ -25,20 +25,33 @@ def plot(
     *,
     spacing_wavelengths: float = 0.5,
     sensing: bool | None = None,
+    width_in: float | None = None,
 ) -> "Figure":
     """A run (or its folder) over time, a result's beam patterns, or a sweep's plots.
 
     Patterns are those of a line array of this spacing, and mark the target if the result's
     `problem` is given. A notebook shows the figure; a script calls its `savefig`.
     A run with a dwell gives its radar's map and tracks, unless `sensing` is False.
+    With `width_in` it is laid out for print at that width, such as 3.5 for a journal's column.
     """
+    from controller.print_layout import check_width, for_print
+
+    if width_in is None:
+        return _figure(what, problem, spacing_wavelengths, sensing)
+    check_width(width_in := plain(width_in))
+    return for_print(_figure(what, problem, spacing_wavelengths, sensing), width_in)
+
+
+def _figure(
+    what: object, problem: Problem | None, spacing: float, sensing: bool | None
+) -> "Figure":
     from controller.experiments.sweep.plots import sweep_figure
     from controller.report.plots import run_figure
 
     if isinstance(what, SweepResult):
         return sweep_figure(what._table)
     if isinstance(what, Result):
-        return _beams_figure(what, problem, spacing_wavelengths)
+        return _beams_figure(what, problem, spacing)
     folder = what.folder if isinstance(what, Run) else what
     if not isinstance(folder, str | os.PathLike):
         raise InputError(

@@ -14,8 +14,8 @@ from controller.cli.signals import stopping_on_signals
 from controller.errors import InputError
 from controller.loop.session import Session
 from controller.loop.steering import Steering
+from controller.presentation.run_arrays import Run, load_run
 from controller.records.cycle import Cycle
-from controller.records.storage.tables import Run, load_run
 from covertbeam._arguments import Folder, PathLike, plain, settings_from
 
 P = ParamSpec("P")

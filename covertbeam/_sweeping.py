@@ -16,8 +16,11 @@ from controller.experiments.sweep.spec import load_sweep, sweep_from
 from controller.experiments.sweep.table import Table, mean_with_band
 from controller.experiments.workers import open_workers
 from controller.plugins.loading import load_plugins
+from controller.presentation.notebook import html_table
 from controller.settings.bundled import SWEEPS, find_config
 from covertbeam._arguments import Folder, PathLike, plain
+
+_SHOWN, _MOST_ROWS = ("rate_bits", "bits_per_element", "mi_bits", "xi", "exposed"), 12
 
 
 class SweepResult:
@@ -40,8 +43,32 @@ class SweepResult:
         return self.arrays[name]
 
     def __repr__(self) -> str:
+        headers, rows = self._short_table()
+        widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in (headers, *rows))
+        return "\n".join([f"<SweepResult ({self._sizes})>", *lines])
+
+    def _repr_html_(self) -> str:
+        headers, rows = self._short_table()
+        return html_table(f"The means of a sweep ({self._sizes})", rows, headers)
+
+    @property
+    def _sizes(self) -> str:
         sizes = ", ".join(f"{axis}: {len(values)}" for axis, values in self.axes.items())
-        return f"<SweepResult ({sizes}, draws: {self._table.sweep.spec.draws})>"
+        return f"{sizes}, draws: {self._table.sweep.spec.draws}"
+
+    def _short_table(self) -> tuple[list[str], list[list[str]]]:
+        """The first points, with the means of the main figures."""
+        table = self._table
+        names, rows = [name for name in _SHOWN if name in table.values], []
+        for index, point in enumerate(table.sweep.points[:_MOST_ROWS]):
+            means = (mean_with_band(table.values[name][index])[0] for name in names)
+            missing = int(np.isin(table.texts["status"][index], ("infeasible", "failed")).sum())
+            rows.append(
+                [*map(str, point.labels.values()), *(f"{m:.4g}" for m in means), str(missing)]
+            )
+        headers = [*self.axes, *names, "infeasible or failed"]
+        return headers, rows + [["…"] * len(headers)] * (len(table.sweep.points) > _MOST_ROWS)
 
     def mean(self, name: str) -> np.ndarray:
         """At each point, over the draws that have a figure."""

@@ -111,10 +111,9 @@ class Controls(QWidget):
         data_beam, muted = self._switches()
         self.data_beam.setText("Data off" if data_beam else "Data on")
         self.mute.setText("Unmute" if muted else "Mute")
-        sending = bool(state.latest and state.latest.message)
         for key, field in self.fields.items():
             # A message's promise is fixed before its first frame.
-            field.setEnabled(state.is_connected and (key.startswith("design.") or not sending))
+            field.setEnabled(state.is_connected and bool(status and key in status.live))
             if not field.isEnabled():
                 self._edited.discard(key)
             if status and key not in self._edited and not (key in _NUMBERS and field.hasFocus()):

@@ -24,7 +24,7 @@ from gui import theme
 from gui.banner import Banner
 from gui.charts.chart import Chart
 from gui.charts.link import BitsChart, ConstellationChart, PatternChart, PowerChart, TimingChart
-from gui.charts.message import MessageXiChart, ProgressChart
+from gui.charts.message import BlocksChart, MessageXiChart, ProgressChart
 from gui.charts.sensing import MapChart
 from gui.charts.willie import EnergyChart, RocChart, XiChart
 from gui.controls import Controls
@@ -62,8 +62,13 @@ class Window(QWidget):
             BitsChart("Radar MI", "radar", "mi_bits"),
             TimingChart(),
         ]
-        # While a message is sent, these take the places of the ROC and the timing.
-        self.message_charts: dict[int, Chart] = {1: MessageXiChart(), 8: ProgressChart()}
+        # While a message is sent, these take the places of the ROC, the constellation and the
+        # timing.
+        self.message_charts: dict[int, Chart] = {
+            1: MessageXiChart(),
+            5: BlocksChart(),
+            8: ProgressChart(),
+        }
         self.map_chart = MapChart()  # with a dwell, it takes the place of the MI
         self._stand_ins = self.message_charts | {7: self.map_chart}
         self.viewing = Viewing()
@@ -160,6 +165,7 @@ class Window(QWidget):
         message = self.state.latest.message if self.state.latest else None
         shown = {
             1: message and not message.by_construction,  # embedded data has no ledger
+            5: message and message.blocks_decoded is not None,
             7: self.state.setting("radar.dwell_frames", 0),
             8: message,
         }

@@ -87,7 +87,7 @@ def check(folder: Path, from_git: bool) -> None:
     install(f"covertbeam @ {source}", plugin_wheel(folder))
     expect(["--version"], 0, "covertbeam 0.")
     theirs = "--set=design.method=two_nulls"
-    expect(["run", "--cycles", "10", "--out", "run", theirs], 0, "Data went out in 4 of 10")
+    expect(["run", "--cycles", "10", "--out", "run", theirs], 0, "0 of 4")
     python = [folder / "env/bin/python", "-c", SCRIPT]
     subprocess.run(python, cwd=folder, env=environment, check=True)
     print("ok: a script with a design of its own")

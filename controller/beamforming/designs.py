@@ -68,6 +68,16 @@ def refusal_of_warden(method: str, warden: str) -> str | None:
     )
 
 
+def refusal_of_antennas(method: str, criterion: str, antennas: int, listening: int) -> str | None:
+    """Why a design that must null every listener exactly could never send anything."""
+    design = DESIGNS[method]
+    if method != "zf" and not (criterion == "perfect" and design.solve is optimal.solve):
+        return None
+    short = closed_form.shortage(antennas, listening, also_target=method == "zf")
+    what = "method = zf" if method == "zf" else "method = optimal under the perfect criterion"
+    return short and f"design.{what} could send nothing, with {short}"
+
+
 def antenna_shortage(method: str, antennas: int, listening_antennas: int) -> str | None:
     """Says so if the data beam cannot null all who listen, where more than one antenna does."""
     if listening_antennas < 2 or not DESIGNS[method].protects or DESIGNS[method].embeds:

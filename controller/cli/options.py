@@ -21,6 +21,11 @@ Gui = Annotated[bool, typer.Option("--gui", help="Open the monitor too.")]
 Keys = Annotated[Path | None, typer.Option(help="The client folder from `covertbeam keys`.")]
 Draws = Annotated[int | None, typer.Option(min=1, help="At each point; by default as specified.")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="By default, every core.")]
+PrintFormat = Annotated[
+    str | None,
+    typer.Option("--format", metavar="pdf|svg", help="Also save each plot so, laid out for print."),
+]
+PrintWidth = Annotated[float | None, typer.Option(help="Its width in inches; by default 3.5.")]
 Scheduler = Annotated[str | None, typer.Option(help="A Dask scheduler's address.")]
 
 

@@ -8,12 +8,11 @@ from functools import partial
 from controller.assembly.traces import announce_trace
 from controller.cli import monitor
 from controller.cli.progress import progress
-from controller.cli.showing import print_summary, progress_remark, say
+from controller.cli.showing import print_brief, progress_remark, say
 from controller.cli.signals import stopping_on_signals
 from controller.loop.session import Session
 from controller.loop.steering import Steering
 from controller.settings.model import Settings
-from controller.shell import pastable
 from radio.recording import bytes_per_frame
 
 
@@ -47,8 +46,7 @@ def run_session(
                     show(done, progress_remark(cycle, steering.in_force.settings.covertness.warden))
     finally:
         if session.ended:
-            print_summary(session.summary.to_dict(session.ended))
-            print(f"\nFor plots: covertbeam report {pastable(session.folder)}", flush=True)
+            print_brief(session.summary.to_dict(session.ended), session.folder)
 
 
 def _announce(session: Session, settings: Settings) -> None:

@@ -2,13 +2,16 @@
 
 import shutil
 import textwrap
+from pathlib import Path
 from typing import Any
 
 from controller.cli.console import print_table, printable
 from controller.formatting import figure
 from controller.presentation import wording
-from controller.presentation.remarks import message_remarks, remarks
+from controller.presentation.brief import brief_of
+from controller.presentation.remarks import message_remarks, remarks, shown
 from controller.records.cycle import PROBING, TRANSMITTING, Cycle
+from controller.shell import pastable
 
 
 def progress_remark(cycle: Cycle, warden: str) -> str:
@@ -30,12 +33,20 @@ def say(text: str) -> None:
     print(textwrap.fill(printable(text), width, subsequent_indent="  "), flush=True)
 
 
+def print_brief(summary: dict[str, Any], folder: Path) -> None:
+    print()
+    for line in brief_of(summary).lines():
+        say(line)
+    name = pastable(folder)
+    print(f"\nMore: covertbeam summary {name} --full\nPlots: covertbeam report {name}", flush=True)
+
+
 def print_summary(summary: dict[str, Any]) -> None:
     steered, carried = len(summary["segments"]) > 1, "message" in summary
     if carried:
         head = wording.message_headline(summary)
         print()
-        for line in (f"{head.word}: {head.sentence}", *message_remarks(summary)):
+        for line in (f"{head.word}: {head.sentence}", *map(shown, message_remarks(summary))):
             say(line)
         if summary["message"]["elements"] and not summary["message"]["by_construction"]:
             print()
@@ -58,6 +69,6 @@ def print_summary(summary: dict[str, Any]) -> None:
             print_table(*wording.figure_table(segment, per_decision=not carried))
         print()
         for remark in remarks(segment, per_decision=not carried):
-            say(remark)
+            say(shown(remark))
     if summary["ended"] != "completed":
         say(f"The run's end: {summary['ended']}.")

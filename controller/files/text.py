@@ -38,7 +38,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path} is not a text file; save it as UTF-8")
+        raise InputError(f"{path} is not a text file; is it the right one? If so, save it as UTF-8")
     # Old DOS editors end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

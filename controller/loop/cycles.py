@@ -75,6 +75,7 @@ class Loop:
     ) -> None:
         check_antennas(bench.antennas)
         settings = steering.in_force.settings
+        steering.fit_to_array(bench.antennas)
         check_listeners(settings, bench)
         self._bench, self._steering, self._source = bench, steering, source
         self._secret, self._frames = secret, 0

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-from controller.beamforming.designs import DESIGNS
+from controller.beamforming.designs import DESIGNS, refusal_of_antennas
 from controller.detection.theory import CRITERIA
 from controller.detection.wardens import WARDENS
 from controller.errors import InputError, brief, nearest
@@ -20,6 +20,10 @@ from radio.errors import RadioFault
 _COMMANDS = ("status", "set", "data_beam", "mute", "stop")
 _STOPPED = "the run was stopped"
 MUTED = "the transmitter is muted by command"
+
+
+class CannotSend(InputError):
+    """The design is infeasible on this array, whatever the channels."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,11 @@ class Steering:
         # Set by the loop while it runs. It waits out the frame under way, and mutes if told to.
         self.shut_gate: Callable[[bool], None] | None = None
         self._live, self._lock = live, threading.Lock()
+        self._antennas: int | None = None  # once the bench is open
+
+    def fit_to_array(self, antennas: int) -> None:
+        self._antennas = antennas
+        self._check_antennas(self.in_force.settings)
 
     def stop(self, reason: str) -> None:
         """Takes no lock, so that a signal handler may call it."""
@@ -118,6 +127,9 @@ class Steering:
         """The settings in force, and the switches as last set, since those act at once."""
         wanted, since_s = self._wanted, self.solving_since_s
         status = replace(self.in_force, data_beam=wanted.data_beam, muted=wanted.muted).to_status()
+        status.live = list(self._live)
+        methods, settings = status.choices["design.method"], self.in_force.settings
+        methods[:] = [m for m in methods if m == settings.design.method or self._takes(m)]
         if since_s is not None and (solving_s := time.monotonic() - since_s) > HEARTBEAT_S:
             status.solving_s = round(solving_s, 1)
         return status
@@ -133,6 +145,19 @@ class Steering:
             self.in_force = self._wanted = replace(self._wanted, segment=segment)
             return self.in_force, changes
 
+    def _takes(self, method: str) -> bool:
+        try:
+            return bool(self._checked({"design.method": method}))
+        except InputError:
+            return False
+
+    def _check_antennas(self, settings: Settings) -> None:
+        terms = settings.design.method, settings.covertness.criterion
+        if self._antennas and (
+            why := refusal_of_antennas(*terms, self._antennas, settings.listening_antennas)
+        ):
+            raise CannotSend(why)
+
     def _checked(self, changes: Any) -> Settings:
         if not isinstance(changes, dict):
             raise InputError("set needs settings: an object of dotted names and values")
@@ -144,4 +169,5 @@ class Steering:
                 )
         if settings.embeds != self._wanted.settings.embeds:
             raise InputError("design.method cannot change to or from embedded during a run")
+        self._check_antennas(settings)
         return settings

@@ -1,6 +1,6 @@
 """The transmitter's side of a message: what goes into each frame, and what has arrived."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple, Protocol
@@ -99,7 +99,7 @@ class Outbox:
             else NulledBeam(settings, self._link, size, overhead)
         )
         self._elements = self._stalled = self._late = self._receipts = self._changes = 0
-        self._worked_s = 0.0
+        self._worked_s, self._blocks = 0.0, Counter[bool]()  # by whether they decoded
         self._last_reason: str | None = None
         self._stopped: str | None = None  # why the carrier can go no further
         self.ended: str | None = None
@@ -184,6 +184,7 @@ class Outbox:
                 cycle.timing_ms["decode"] = round(
                     cycle.timing_ms.get("decode", 0) + 1e3 * took_s, 3
                 )
+                self._blocks.update(bool(block) for block, _ in got.blocks)
                 self._note_receipt(acknowledge(got, self._bobs_copy))
             self._link.note_arrival(missing - len(self._gaps))
             self._unsent = self._gaps.without(s for each in unanswered for s in each.spans)
@@ -229,6 +230,8 @@ class Outbox:
             bits_per_element=8 * arrived / self._elements if self._elements else None,
             seconds_left=seconds_left,
             goodput_bytes_per_s=arrived / self._worked_s if arrived else None,
+            blocks_decoded=self._blocks[True],
+            blocks_failed=self._blocks[False],
             frames_late=self._late,
             stop_hidden=self.stays_on,
         )

@@ -1,5 +1,6 @@
 """A message, from Bob's recording and the key alone."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +18,7 @@ from controller.messages.inbox import Decoder, acknowledge
 from controller.messages.keys import Key
 from controller.messages.modem.mappings import EMBEDDED, QAM
 from controller.messages.modem.nonces import find_nonce
+from controller.records.names import spoken
 from controller.records.storage.writer import IQ
 from controller.settings.model import Settings
 from controller.waveform.layout import MAX_ANTENNAS, Layout
@@ -48,6 +50,14 @@ def receive_file(
                 break
     if file := assembly.file():
         return file
+    whose = global_of(read_json(meta), meta).get("core:description")
+    if isinstance(whose, str) and (
+        listener := re.fullmatch(r"Captures at (?!bob$)(\w{1,16})", whose)
+    ):
+        raise InputError(
+            f"{meta} is the recording of {spoken(listener[1])}, at whom the data was not aimed, "
+            "and the message cannot be decoded from it; give Bob's, which is bob.sigmf-meta"
+        )
     raise InputError(_why_not(meta, assembly, fitting, found, read))
 
 
@@ -89,7 +99,7 @@ def _why_not(meta: Path, assembly: Assembly, fitting: int, found: int, read: int
     if not read:
         return (
             f"none of the {found} frames in {meta} opens with this key: the key is wrong, or the "
-            f"recording ends before the data; {theirs}"
+            f"recording is not Bob's, or it ends before the data; {theirs}"
         )
     if assembly.is_whole:
         return f"the message in {meta} fails its checksum: the recording is damaged, or mixes two"

@@ -1,7 +1,9 @@
 """A summary's verdict and figures in plain words, for the terminal, the monitor and the report."""
 
+import math
 from typing import Any, NamedTuple
 
+from controller.detection.intervals import Z95
 from controller.formatting import counted, figure, size_in_bytes
 from controller.records.cycle import IDLE
 from controller.records.names import listening_as
@@ -21,6 +23,12 @@ BY_CONSTRUCTION = (
     "The data is embedded in the radar's random symbols, which look the same without it. That "
     "rests on the key and the cipher, and is not a measured ξ. Whoever knows the symbols sees it."
 )
+KNOWS = {
+    "energy": "who does not know the radar's symbols",
+    "informed": "who knows the radar's symbols",
+}
+_BAD_LUCK_DEVIATIONS = 2.0  # that the advice on cycles allows for, in the trials still to come
+_MOST_CYCLES_ADVISED = 10**6
 _SEES = {"covert": "no", "exposed": "yes", "undecided": "cannot tell"}
 
 
@@ -78,12 +86,34 @@ def headline(segment: dict[str, Any]) -> Headline:
     ]
     if exposed := _exposed_cycles(segment, worst):
         parts.insert(0 if verdict == "exposed" else len(parts), exposed)
-    sentence = " ".join(parts)
+    sentence = " ".join([*parts, *[more_trials(segment, worst)] * (word == "TOO FEW TRIALS")])
     if not (dead := dead_link(segment)):
         return Headline(verdict, word, sentence)
     if verdict == "exposed":
         return Headline(verdict, "NO USABLE LINK, AND EXPOSED", f"{dead} {sentence}")
     return Headline("undecided", "NO USABLE LINK", f"{dead} Its verdict is {verdict}. {sentence}")
+
+
+def more_trials(segment: dict[str, Any], figures: dict[str, Any]) -> str:
+    """How many cycles would bring the whole interval to one side of the limit.
+
+    With k times the trials, ξ̂ is the mean of those seen, for the same seed repeats them, and of
+    k - 1 times as many at the expected ξ. Its interval narrows by √k.
+    """
+    sent, expected = segment["cycles_transmitting"], figures["xi_meter"] or figures["xi_predicted"]
+    if figures["xi"] is None or expected is None or figures["verdict_trials"] != "undecided":
+        return "Too few cycles could be measured, so more alone may not settle it."
+    deviation = (figures["xi_high"] - figures["xi_low"]) / (2 * Z95)
+    limit, k = 1 - segment["promise"]["epsilon"], 2.0
+    while abs((figures["xi"] + (k - 1) * expected) / k - limit) < deviation * (
+        Z95 / math.sqrt(k) + _BAD_LUCK_DEVIATIONS * math.sqrt(k - 1) / k
+    ):
+        k *= 1.1
+        if sent * k > _MOST_CYCLES_ADVISED:
+            return "ξ lies so near the limit that no run of a usual length would settle it."
+    cycles = segment["cycles"] + sent * (k - 1)
+    step = 10 ** max(math.floor(math.log10(cycles)) - 1, 1)
+    return f"About {math.ceil(cycles / step) * step:,} cycles should settle it."
 
 
 def message_headline(summary: dict[str, Any]) -> Headline:
@@ -96,6 +126,8 @@ def message_headline(summary: dict[str, Any]) -> Headline:
     if message["delivered"]:
         first = "DELIVERED"
         arrived = f"Bob has all {what}, {message['bits_per_element']:.2f} bits each."
+    if goodput := message.get("goodput_bytes_per_s"):
+        arrived += f" The goodput was {size_in_bytes(goodput)} a second."
     if message["by_construction"]:
         word, claim = EMBEDDED_WORDS[verdict], _embedded_claim(summary)
     else:
@@ -129,14 +161,20 @@ def _measured_claim(summary: dict[str, Any]) -> str:
     return claim
 
 
-def _embedded_claim(segment: dict[str, Any]) -> str:
+def embedded_check(segment: dict[str, Any]) -> tuple[str, dict[str, Any]] | None:
+    """The listener whose trials came nearest to seeing the data, if any was measured."""
     every = listeners_of(segment, protected=True) | listeners_of(segment, protected=False)
-    if not (measured := {name: each for name, each in every.items() if each["xi"] is not None}):
+    measured = [(name, each) for name, each in every.items() if each["xi"] is not None]
+    return min(measured, key=lambda pair: pair[1]["xi_high"], default=None)
+
+
+def _embedded_claim(segment: dict[str, Any]) -> str:
+    if not (check := embedded_check(segment)):
         return f"{BY_CONSTRUCTION} No listener was measured."
-    name = min(measured, key=lambda name: measured[name]["xi_high"])
+    name, figures = check
     return (
         f"{BY_CONSTRUCTION} As a check, the {listening_as('energy', name)}'s error ξ was "
-        f"{with_interval(measured[name], 'xi', 3)}, deciding on {segment['promise']['samples']} "
+        f"{with_interval(figures, 'xi', 3)}, deciding on {segment['promise']['samples']} "
         "samples; 1 is pure guessing."
     )
 

@@ -35,6 +35,8 @@ class MessageFigures(Record):
     listeners: dict[str, Pooled] = Field(default_factory=dict)
     # By listener, Willie too, and then by warden. Empty in a run from before the idle radar.
     wardens: dict[str, dict[str, Pooled]] = Field(default_factory=dict)
+    blocks_decoded: Count | None = None  # by Bob so far, of the code's blocks that he has tried
+    blocks_failed: Count | None = None
     compression_share: float = 0.0  # of `budget_spent`
     frames_late: Count = 0  # that missed their time while the message was being worked on
     stop_hidden: bool = False  # whether the number of frames was fixed beforehand

@@ -11,7 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from controller.presentation import wording
-from controller.presentation.remarks import message_remarks, remarks
+from controller.presentation.remarks import message_remarks, remarks, shown
 from controller.records.storage.reader import RunReader
 from controller.report.history import History
 from controller.report.plots import plots
@@ -32,6 +32,7 @@ def render(run: RunReader, summary: dict[str, Any]) -> str:
         summary=summary,
         wording=wording,
         remarks=remarks,
+        shown=shown,
         message_remarks=message_remarks,
         simulated=run.settings.radio.backend == "sim",
         settings=to_toml(run.settings),

@@ -54,11 +54,12 @@ def plots(
         if figure := _warden(literal(who), history.pools[name, warden]):
             caption = f"The {who}'s trials in the last 200 cycles that carried data{since}."
             yield caption + " They are no part of the verdict." * (not counts), figure
-    if history.latest:
-        yield (
-            f"The link and the radar in cycle {history.latest.cycle}.",
-            _link(history.latest, spacing),
-        )
+    if not (latest := history.latest):
+        return
+    if not latest.message:
+        yield f"The link and the radar in cycle {latest.cycle}.", _link(latest, spacing)
+    elif patterns := beam_patterns(latest, spacing):  # coded symbols would show only a cloud
+        yield f"The beams in cycle {latest.cycle}.", patterns_figure(patterns)
 
 
 def _warden(who: str, pool: EnergyPool) -> Figure | None:

@@ -57,7 +57,7 @@ def sensing_figure(trails: Trails) -> Figure | None:
         vmin=MAP_LOWEST_DB,
         vmax=top_db,
     )
-    figure.colorbar(image, ax=chart, label="over the noise (dB)")
+    figure.colorbar(image, cax=chart.inset_axes((1.03, 0, 0.04, 1)), label="over the noise (dB)")
     for rows in trails.true.values():
         times_s, *values = np.array(rows, float).T
         for panel, value in zip((angles, speeds), values, strict=True):

@@ -40,6 +40,7 @@ class Status(Record):
 
     settings: dict[str, dict[str, Any]]
     choices: dict[str, list[str]] = Field(default_factory=dict)
+    live: list[str] = Field(default_factory=lambda: list(LIVE_SETTINGS))  # that may change now
     segment: Count = 0
     data_beam: bool = True
     muted: bool = False

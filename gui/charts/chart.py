@@ -125,7 +125,7 @@ class TimeChart(Chart):
             self.fix_range("x", numbers[0] // 50 * 50, numbers[-1] // 50 * 50 + 50)
         changed = [state.cycles[int(index) + 1] for index in np.flatnonzero(np.diff(segments))]
         places = np.repeat([cycle.cycle - 0.5 for cycle in changed], 2)
-        self.changes.setData(places, np.tile([-10.0, 200.0], len(changed)))
+        self.changes.setData(places, np.tile([-10.0, 1e6], len(changed)))
         changes = setting_changes(changed[-1].changes) if changed else {}
         self.last_change = ", ".join(f"{k.split('.')[-1]} = {v}" for k, v in changes.items())
         return numbers

@@ -56,6 +56,30 @@ class ProgressChart(TimeChart):
             self.title.setText(f"{' '.join(name.split())}: {time_left(message)}")
 
 
+class BlocksChart(TimeChart):
+    """Coded symbols lie closer than the noise, so their constellation would be only a cloud."""
+
+    def __init__(self) -> None:
+        super().__init__("Blocks that Bob decodes", (BLUE, "━ decoded"), (ORANGE, "━ sent again"))
+        self.failed, self.decoded = self.curve(ORANGE, 2), self.curve(BLUE, 2)
+        self._columns = Columns(2)
+
+    def draw(self, state: State, view: View) -> None:
+        cycles, counts = self.follow_cycles(state), self._columns.of(state, _blocks)
+        for curve, count in zip((self.decoded, self.failed), counts, strict=True):
+            curve.setData(cycles, count)
+        most = np.nanmax(counts, initial=10)
+        self.fix_range("y", -0.05 * most, 1.1 * most)
+        if state.latest and (latest := _blocks(state.latest)) and sum(latest):
+            self.title.setText(f"Bob decoded {latest[0]:,} of {sum(latest):,} blocks")
+
+
+def _blocks(cycle: Cycle) -> tuple[int, int] | None:
+    if not cycle.message or cycle.message.blocks_decoded is None:
+        return None
+    return cycle.message.blocks_decoded, cycle.message.blocks_failed or 0
+
+
 def _shares(cycle: Cycle) -> tuple[float, float] | None:
     if not (message := cycle.message):
         return None

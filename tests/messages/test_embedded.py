@@ -263,5 +263,5 @@ def test_the_stored_sample_still_opens():
     data = covertbeam.receive(SAMPLE / "bob.sigmf-meta", "sim", short, key=SAMPLE / "message.key")
     assert data == bytes(range(256)) * 2
     stored = json.loads((SAMPLE / "run" / "summary.json").read_text())
-    newer = {"goodput_bytes_per_s": None}
+    newer = dict.fromkeys(("goodput_bytes_per_s", "blocks_decoded", "blocks_failed"))
     assert covertbeam.load_run(SAMPLE / "run").summary["message"] == stored["message"] | newer

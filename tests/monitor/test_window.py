@@ -12,9 +12,12 @@ import psutil
 import pytest
 import zmq
 
+from controller.assembly.backends import make_backend
+from controller.messages.framing import File
+from controller.messages.sending import Delivery
 from controller.records.storage.reader import RunReader
 from tests.monitor.shown import message, status_of
-from tests.runs import lines_of, running, started, summary_of, wait_until
+from tests.runs import lines_of, running, settings_with, started, summary_of, wait_until
 from tests.support import COMMAND, ROOT, assert_refused, require
 
 Qt = require("PyQt5.QtCore").Qt
@@ -204,16 +207,20 @@ def test_four_listeners_and_a_busy_room_fit_a_small_screen(open_window, crowded)
 
 def test_a_message_shows_its_progress_and_fixes_the_promise(open_window, finished):
     window = open_window(f"ipc://{finished}/none")
-    window.state.add_status(status_of(finished, control="ipc://none"))
+    sending = Delivery(File("a", b"a"), None, settings_with(), finished / "none", make_backend)
+    window.state.add_status(sending.steering.status().model_copy(update={"control": "ipc://none"}))
     for cycle in islice(RunReader(finished).cycles(), 30):
-        window.state.add_cycle(cycle.model_copy(update={"message": message(cycle.cycle)}))
+        figures = message(cycle.cycle, blocks_decoded=9 * cycle.cycle, blocks_failed=cycle.cycle)
+        window.state.add_cycle(cycle.model_copy(update={"message": figures}))
     window.refresh()
-    xi, progress = window.message_charts.values()
+    xi, blocks, progress = window.message_charts.values()
     assert xi.isVisible() and progress.isVisible()
     assert xi.measured.getData()[1][-1] == message(29).xi
     assert progress.delivered.getData()[1][-1] == pytest.approx(29)
+    assert blocks.isVisible() and window.charts[5].isHidden()
+    assert blocks.title.text() == "Bob decoded 261 of 290 blocks"
     enabled = {key for key, field in window.controls.fields.items() if field.isEnabled()}
-    assert {key.split(".")[0] for key in enabled} == {"design"}
+    assert {key.split(".")[0] for key in enabled} == {"design"} and "design.method" not in enabled
 
 
 def test_a_dwell_shows_its_map_and_its_tracks_in_place_of_the_mi(open_window):

@@ -31,8 +31,9 @@ def shortage(antennas: int, listening_antennas: int, also_target: bool = False) 
     if antennas >= needed:
         return None
     return (
-        f"too few transmit antennas ({antennas}) to null {listening_antennas} listening antennas"
-        f"{' and the target' if also_target else ''}; {needed} would do"
+        f"too few transmit antennas ({antennas}) to null {listening_antennas} listening "
+        f"antenna{'s' * (listening_antennas != 1)}{' and the target' if also_target else ''}; "
+        f"{needed} would do"
     )
 
 

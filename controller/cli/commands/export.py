@@ -16,9 +16,9 @@ def command(
     ] = None,
 ) -> None:
     """Write a run as a table with one row a cycle."""
+    from controller.presentation.run_arrays import load_run
     from controller.records.storage.columns import write_cycles_csv
     from controller.records.storage.reader import RunReader
-    from controller.records.storage.tables import load_run
 
     out = out or run_dir / "cycles.csv"
     if out.suffix.lower() not in (".csv", ".mat"):

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import Assignments, RunFolder
-from controller.shell import pastable
 
 
 def command(
@@ -14,7 +13,7 @@ def command(
 ) -> None:
     """Process a run's recorded samples again, with other receiver or detector settings if given."""
     from controller.cli.progress import progress
-    from controller.cli.showing import print_summary, progress_remark
+    from controller.cli.showing import print_brief, progress_remark
     from controller.experiments.replay import Replay
     from controller.settings.loading import parse_assignments
 
@@ -23,5 +22,4 @@ def command(
         for cycle in replay:
             warden = replay.summary.segment.settings.covertness.warden
             show(cycle.cycle + 1, progress_remark(cycle, warden))
-    print_summary(replay.summary.to_dict("completed"))
-    print(f"\nFor plots: covertbeam report {pastable(out)}")
+    print_brief(replay.summary.to_dict("completed"), out)

@@ -1,9 +1,11 @@
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from controller.cli.options import Assignments, Config, Gui, Out, Seed, settings_from
+from controller.errors import InputError
 from controller.formatting import duration, size_in_bytes
 
 
@@ -32,17 +34,25 @@ def command(
     from controller.records.storage.writer import CONFIG, IQ, default_folder
     from controller.shell import pastable
 
-    # A configuration's number of cycles is for plain runs.
-    settings = settings_from(
-        config, ["run.cycles=0", *(assignments or [])], cycles=cycles, seed=seed
-    )
+    try:
+        # A configuration's number of cycles is for plain runs.
+        settings = settings_from(
+            config, ["run.cycles=0", *(assignments or [])], cycles=cycles, seed=seed
+        )
+    except InputError:
+        if Path(config).is_file() and not _may_be_settings(Path(config)):
+            raise InputError(
+                f"send takes one file, and then a configuration, which {config} is not; send each "
+                "file alone, or pack them into one archive"
+            ) from None
+        raise
     sent = read_file(file)
     check_can_promise(settings)
     folder = out or default_folder()
     secret, stays_on = read_key(key) if key else None, cycles is not None
     delivery = Delivery(sent, secret, settings, folder, make_backend, stays_on=stays_on)
     notes = [f"Sending {sent.name}, {size_in_bytes(len(sent.data))}."]
-    notes += [f"Made the key {delivery.made_key}. Leave it out when you share the run."] * (not key)
+    notes += [f"Made the key {delivery.made_key}; keep it secret."] * (not key)
     predicted = False
 
     def predict_once() -> None:
@@ -61,3 +71,14 @@ def command(
     if settings.record.iq:
         words = folder / IQ / "bob.sigmf-meta", folder / CONFIG, "--key", key or delivery.made_key
         print(f"From his samples: covertbeam receive {' '.join(map(pastable, words))} --out FILE")
+
+
+def _may_be_settings(path: Path) -> bool:
+    from controller.files.text import read_toml
+    from controller.settings.model import Settings
+
+    with suppress(InputError):
+        return path.suffix.lower() == ".toml" or bool(
+            read_toml(path).keys() & Settings.model_fields
+        )
+    return False

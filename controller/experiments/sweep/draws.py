@@ -14,7 +14,7 @@ from controller.experiments.sweep.design_draws import design_draw, design_draws
 from controller.experiments.sweep.message_draws import message_draw
 from controller.experiments.sweep.metrics import Row, listener_columns
 from controller.loop.session import Backend, Session
-from controller.loop.steering import Steering
+from controller.loop.steering import CannotSend, Steering
 from controller.plugins.transfer import PackedPlugins
 from controller.records.names import summary_key
 from controller.records.storage.writer import default_folder
@@ -56,6 +56,8 @@ def run_task(task: Task) -> list[Row]:
                     )
                 else:
                     rows.append(design_draw(task.settings, task.seed, draw))
+            except CannotSend as error:
+                rows.append({"status": "infeasible", "reason": str(error)})
             except Exception as error:  # whatever went wrong here, the other points go on
                 rows.append({"status": "failed", "reason": str(error) or repr(error)})
     return rows

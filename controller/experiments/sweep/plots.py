@@ -13,6 +13,7 @@ from controller.experiments.sweep.spec import Plot, Sweep
 from controller.experiments.sweep.table import Table, mean_with_band
 from controller.files.documents import replacing
 from controller.plotting import COLOURS, panels, with_mathematics
+from controller.print_layout import for_print
 from controller.records.names import spoken
 from controller.settings.loading import flattened
 
@@ -58,9 +59,13 @@ _KEYS = {
 _LEAST_SHARE, _LEAST_SPAN, _LEAST_SPAN_NATS = 2e-3, 1e-2, 1e-6
 
 
-def save_plots(table: Table, path: Path) -> None:
+def save_plots(table: Table, path: Path, width_in: float | None = None) -> None:
+    """In the format that the suffix names, and with no date, so that a rerun changes nothing."""
+    figure, kind = sweep_figure(table), path.suffix[1:]
+    unstamped = {"png": "Software", "pdf": "CreationDate", "svg": "Date"}
     with replacing(path) as draft:
-        sweep_figure(table).savefig(draft, format="png", metadata={"Software": None})
+        figure = for_print(figure, width_in) if width_in else figure
+        figure.savefig(draft, format=kind, metadata={unstamped[kind]: None})
 
 
 def sweep_figure(table: Table) -> Figure:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from controller.presentation.brief import brief_of
+from controller.presentation.notebook import html_table
 from controller.records.storage.columns import LEADING, row_of
 from controller.records.storage.reader import RunReader
 from controller.records.summary import Summary
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """`run["bob_rate_bits"]` has one entry a cycle. A missing figure is NaN; text is empty."""
 
@@ -24,6 +26,13 @@ class Run:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.arrays[name]
+
+    def __repr__(self) -> str:
+        return "\n".join(brief_of(self.summary).lines())
+
+    def _repr_html_(self) -> str:
+        word, sentence, rows, warnings = brief_of(self.summary)
+        return html_table(f"{word}: {sentence}", rows, notes=(f"Warning: {w}" for w in warnings))
 
 
 def load_run(folder: str | Path) -> Run:
