@@ -114,7 +114,7 @@ def _embedded(summary: dict[str, Any]) -> tuple[str, list[Row]]:
         "the cipher, and not on a measurement."
     )
     if not (check := wording.embedded_check(summary)):
-        return sentence, []
+        return f"{sentence} No listener was measured.", []
     name, figures = check
     meaning = f"a check at the {listening_as('energy', name)}; 1 is guessing"
     return sentence, [("Error ξ", wording.with_interval(figures, "xi", 3), meaning)]

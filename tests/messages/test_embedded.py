@@ -14,6 +14,7 @@ import covertbeam
 from controller import InputError
 from controller.assembly.backends import make_backend
 from controller.assembly.emulation import Emulation
+from controller.measurement.trials import count_errors
 from controller.messages.framing import File
 from controller.messages.keys import Key
 from controller.messages.modem.encoder import encode_frame
@@ -21,6 +22,7 @@ from controller.messages.modem.formats import choose_format
 from controller.messages.modem.mappings import EMBEDDED
 from controller.messages.sending import Delivery
 from controller.presentation import wording
+from controller.records.statistics.warden import WardenStatistics
 from controller.settings.loading import load_settings, to_toml
 from controller.waveform import embedding
 from controller.waveform.layout import layout_for
@@ -265,3 +267,16 @@ def test_the_stored_sample_still_opens():
     stored = json.loads((SAMPLE / "run" / "summary.json").read_text())
     newer = dict.fromkeys(("goodput_bytes_per_s", "blocks_decoded", "blocks_failed"))
     assert covertbeam.load_run(SAMPLE / "run").summary["message"] == stored["message"] | newer
+
+
+@pytest.mark.parametrize("frames_with_data", [1, 20])
+def test_the_checks_interval_allows_for_the_error_that_a_frames_trials_share(frames_with_data):
+    """Each frame's level comes from its pilots. Here it errs by 3%, and data shows nothing."""
+    rng, holds = np.random.default_rng(0), []
+    for _ in range(200):
+        warden = WardenStatistics(0.1, 0.99, embedded=True)
+        for has_data in [False] * 3 + [True] * frames_with_data:
+            energies = rng.gamma(256, 1 / 256, 51) * rng.normal(1, 0.03)
+            warden.add_trials(count_errors(energies, np.full(51, has_data), 0.0, 256, None))
+        holds.append((figures := warden.figures()).xi_low < 1 < figures.xi_high)
+    assert 0.92 < np.mean(holds) < 1

@@ -7,6 +7,7 @@ from controller.measurement.figures import Trials
 from controller.records.cycle import WardenFigures
 from controller.records.statistics import verdict
 from controller.records.statistics.averages import Mean
+from controller.records.statistics.frame_scatter import FrameScatter
 
 
 class WardenStatistics:
@@ -20,15 +21,23 @@ class WardenStatistics:
         self._distance = 0.0
         self._judged = self._exposed = self._in_doubt = self._unmetered = 0
         self._has_meter = True
+        self._scatter, self._best_scatter = FrameScatter(), FrameScatter()
 
     def add_trials(self, trials: Trials) -> None:
         self._h0 += trials.trials_h0
         self._h1 += trials.trials_h1
         self._false_alarms += trials.false_alarms
         self._misses += trials.misses
-        best = trials.best_false_alarms, trials.best_misses
-        self._best_false_alarms += trials.false_alarms if best[0] is None else best[0]
-        self._best_misses += trials.misses if best[1] is None else best[1]
+        alarms = (
+            trials.false_alarms if trials.best_false_alarms is None else trials.best_false_alarms
+        )
+        misses = trials.misses if trials.best_misses is None else trials.best_misses
+        self._best_false_alarms += alarms
+        self._best_misses += misses
+        if self._embedded:
+            h0, h1 = trials.trials_h0, trials.trials_h1
+            self._scatter.add(h0, h1, trials.false_alarms + h1 - trials.misses)
+            self._best_scatter.add(h0, h1, alarms + h1 - misses)
         self._predicted.add(trials.xi_predicted)
         carrying_data = trials.trials_h1 * trials.samples
         self._distance += theory.bhattacharyya_distance(trials.excess_predicted, carrying_data)
@@ -66,21 +75,41 @@ class WardenStatistics:
     def _of_trials(self) -> dict[str, Any]:
         if not (self._h0 and self._h1):
             return {}
-        p_fa_low, p_fa_high = intervals.wilson(self._false_alarms, self._h0)
-        p_md_low, p_md_high = intervals.wilson(self._misses, self._h1)
-        alarms, misses = (self._best_false_alarms, self._h0), (self._best_misses, self._h1)
-        xi_low, xi_high = intervals.sum_interval(alarms, misses)
+        h0, h1 = self._h0, self._h1
+        p_fa, p_md = self._false_alarms / h0, self._misses / h1
+        alarms, misses = (self._best_false_alarms, h0), (self._best_misses, h1)
+        xi = alarms[0] / h0 + misses[0] / h1
+        limits = [
+            intervals.wilson(self._false_alarms, h0),
+            intervals.wilson(self._misses, h1),
+            intervals.sum_interval(alarms, misses),
+        ]
+        if self._embedded:
+            limits = [
+                _widened(limits[0], p_fa, self._scatter.half_width(1 / h0, 0), 1),
+                _widened(limits[1], p_md, self._scatter.half_width(0, 1 / h1), 1),
+                _widened(limits[2], xi, self._best_scatter.half_width(1 / h0, -1 / h1), 2),
+            ]
+        (p_fa_low, p_fa_high), (p_md_low, p_md_high), (xi_low, xi_high) = limits
         return {
-            "p_fa": self._false_alarms / self._h0,
+            "p_fa": p_fa,
             "p_fa_low": p_fa_low,
             "p_fa_high": p_fa_high,
-            "p_md": self._misses / self._h1,
+            "p_md": p_md,
             "p_md_low": p_md_low,
             "p_md_high": p_md_high,
-            "xi": alarms[0] / self._h0 + misses[0] / self._h1,
+            "xi": xi,
             "xi_low": xi_low,
             "xi_high": xi_high,
             "xi_predicted": self._predicted.value,
             "xi_pooled_predicted": theory.pooled_detection_error(self._distance),
             "verdict_trials": verdict.of_interval(xi_low, xi_high, self._limit),
         }
+
+
+def _widened(
+    limits: tuple[float, float], value: float, half_width: float, most: float
+) -> tuple[float, float]:
+    return max(0.0, min(limits[0], value - half_width)), min(
+        most, max(limits[1], value + half_width)
+    )
