@@ -19,6 +19,7 @@ from controller.errors import InputError, brief
 WIDTH_RANGE_IN = (2.5, 20.0)
 _COLUMN_IN = 3.2  # the least, where there are several
 _SHAPE, _SHORT_SHAPE = 0.5, 0.28  # a panel's height over its column's width
+_PANELS_IN, _LEAST_SHRINK = 5.6, 0.5  # with their labels and legends, they then fit a page
 _PAD_IN, _DPI = 0.05, 300
 _LABEL_PT, _SMALL_PT, _LEAST_PT = 8.0, 7.0, 4.0
 _LINE_SCALE = 0.65
@@ -57,6 +58,8 @@ def for_print(figure: Figure, width_in: float) -> Figure:
         min(column_in, _COLUMN_IN * 1.25) * (_SHAPE if height == max(heights) else _SHORT_SHAPE)
         for height in heights
     ]
+    shrink = max(min(1.0, _PANELS_IN * columns / sum(sizes_in)), _LEAST_SHRINK)
+    sizes_in = [shrink * size_in for size_in in sizes_in]
     for panel, height_in in zip(panels, sizes_in, strict=True):
         _restyle(panel, column_in, height_in)
     title, footer = figure._suptitle, figure._supxlabel  # type: ignore[attr-defined]

@@ -39,11 +39,11 @@ def plot(
     if width_in is None:
         return _figure(what, problem, spacing_wavelengths, sensing)
     check_width(width_in := plain(width_in))
-    return for_print(_figure(what, problem, spacing_wavelengths, sensing), width_in)
+    return for_print(_figure(what, problem, spacing_wavelengths, sensing, brief=True), width_in)
 
 
 def _figure(
-    what: object, problem: Problem | None, spacing: float, sensing: bool | None
+    what: object, problem: Problem | None, spacing: float, sensing: bool | None, brief: bool = False
 ) -> "Figure":
     from controller.experiments.sweep.plots import sweep_figure
     from controller.report.plots import run_figure
@@ -58,7 +58,7 @@ def _figure(
             f"cannot plot this {type(what).__name__}; give a run, its folder, a result of solve, "
             "or a sweep's result"
         )
-    return run_figure(RunReader(Path(folder)), sensing)
+    return run_figure(RunReader(Path(folder)), sensing, brief)
 
 
 def _beams_figure(result: Result, problem: Problem | None, spacing: float) -> "Figure":

@@ -14,12 +14,15 @@ class BoardSettings(Section):
         None, description="Where the radio is: ip:HOST, or soapy:driver=NAME,KEY=VALUE. No default."
     )
     model: str = Field("pluto", description="`pluto`, `ad9361`, `fmcomms5` or `soapy`.")
-    rx_gain_db: float = Field(30.0, description="Manual receive gain.")
+    rx_gain_db: float = Field(30.0, description="The fixed receive gain.")
 
 
 class ReceiverSettings(BoardSettings):
     channel: int | None = Field(
-        None, ge=0, le=3, description="Receive channel; else the first that is spare on that board."
+        None,
+        ge=0,
+        le=3,
+        description="The receive channel. By default it is the first spare one on that board.",
     )
 
 
@@ -28,22 +31,24 @@ class WillieSettings(ReceiverSettings):
         1,
         ge=0,
         le=4,
-        description="His antennas, on channels from `channel` up. Also simulated. With embedded "
-        "data, 0 leaves him out.",
+        description="How many antennas he has, on the channels from `channel` up, and also in the "
+        "simulator. With embedded data, 0 leaves him out.",
     )
 
 
 class ListenerBoard(ReceiverSettings):
-    antennas: int = Field(1, ge=1, le=4, description="On channels from `channel` up.")
+    antennas: int = Field(
+        1, ge=1, le=4, description="How many antennas he has, on the channels from `channel` up."
+    )
     protect: bool = Field(
-        True, description="False makes a witness: measured, not designed against."
+        True, description="False makes him a witness, who is measured but not designed against."
     )
 
 
 class ArraySettings(BoardSettings):
     model: str = Field("fmcomms5", description="`pluto`, `ad9361`, `fmcomms5` or `soapy`.")
     tx_gain_db: float = Field(
-        -40.0, description="Transmit gain, in dB below the radio's most: −89.75 to 0."
+        -40.0, description="The transmit gain, from −89.75 to 0, where 0 is the radio's highest."
     )
     max_tx_gain_db: float = Field(0.0, le=0, description="A ceiling on `tx_gain_db`.")
     burst_margin_s: float = Field(
@@ -56,13 +61,20 @@ class ArraySettings(BoardSettings):
 
 
 class RadioSettings(Section):
-    backend: str = Field("sim", description="`sim`, or `iio` for radios of either library.")
-    carrier_hz: float = Field(2.4e9, ge=1e6, le=1e11, description="Carrier frequency.")
-    sample_rate_hz: float = Field(2.5e6, ge=1e5, le=1e9, description="Sample rate.")
-    recovery_s: float = Field(
-        20.0, ge=0, le=86400, description="How long to try for a lost radio before exit 1."
+    backend: str = Field(
+        "sim", description="`sim` for the simulator, or `iio` for real radios of either library."
     )
-    hold_on_overflow: bool = Field(True, description="Accepted, and has no effect.")
+    carrier_hz: float = Field(2.4e9, ge=1e6, le=1e11, description="The carrier frequency.")
+    sample_rate_hz: float = Field(
+        2.5e6, ge=1e5, le=1e9, description="The sample rate of every radio."
+    )
+    recovery_s: float = Field(
+        20.0,
+        ge=0,
+        le=86400,
+        description="How long to keep trying a lost radio before the run ends with exit 1.",
+    )
+    hold_on_overflow: bool = Field(True, description="It is accepted, and has no effect.")
     array: ArraySettings = ArraySettings()
     bob: ReceiverSettings = ReceiverSettings()
     willie: WillieSettings = WillieSettings()

@@ -47,7 +47,8 @@ def test_the_sensing_floors():
 def test_the_python_examples(tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "tests" / "samples" / "v1" / "run", tmp_path / "first")
     monkeypatch.chdir(tmp_path)
-    for code in examples("python-api.md", "python")[:2]:
+    designing, _, as_arrays, *_ = examples("python-api.md", "python")
+    for code in designing, as_arrays:
         exec(code, {})
     printed = capsys.readouterr().out
     assert printed.startswith("optimal")

@@ -10,6 +10,7 @@ from controller.cli import monitor
 from controller.cli.progress import progress
 from controller.cli.showing import print_brief, progress_remark, say
 from controller.cli.signals import stopping_on_signals
+from controller.formatting import counted
 from controller.loop.session import Session
 from controller.loop.steering import Steering
 from controller.settings.model import Settings
@@ -51,7 +52,10 @@ def run_session(
 
 def _announce(session: Session, settings: Settings) -> None:
     antennas, cycles = session.bench.antennas, settings.run.cycles
-    print(f"Running on {settings.radio.backend}: {antennas} antennas, seed {settings.run.seed}")
+    print(
+        f"Running on {settings.radio.backend}: {counted(antennas, 'antenna')}, seed "
+        f"{settings.run.seed}"
+    )
     print(f"Recording to {session.folder}")
     print(f"Publishing on {session.publisher.endpoint or 'nothing'}")
     print(f"Taking commands on {session.control.endpoint or 'nothing'}", flush=True)

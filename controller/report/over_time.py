@@ -19,8 +19,8 @@ _TALL_IN, _SHORT_IN = 2.3, 1.5
 _SETTLING_POINTS = 5  # a ξ counted on the first few trials may be anything
 
 
-def over_time(history: History, summary: dict[str, Any]) -> Figure:
-    rows = list(_rows(history, summary))
+def over_time(history: History, summary: dict[str, Any], brief: bool = False) -> Figure:
+    rows = list(_rows(history, summary, brief))
     figure, axes = panels(len(rows), columns=1)
     heights = [height for height, _ in rows]
     figure.set_size_inches(11.2, sum(heights) + 0.4)
@@ -49,19 +49,22 @@ def over_time(history: History, summary: dict[str, Any]) -> Figure:
 
 
 def _rows(
-    history: History, summary: dict[str, Any]
+    history: History, summary: dict[str, Any], brief: bool
 ) -> Iterator[tuple[float, Callable[[Any, History], None]]]:
-    """Each panel's height in inches, and what draws it."""
+    """Each panel's height in inches, and what draws it. A `brief` figure has only the results."""
     if history.has("message.xi"):
         yield _TALL_IN, partial(_message_xi, summary)
     if "message" in summary:
         yield _TALL_IN, partial(_progress, summary["message"]["bytes"])
-        if history.has("message.seconds_left"):
+        if history.has("message.seconds_left") and not brief:
             yield _SHORT_IN, partial(_plain, "message.seconds_left", "Time left (s)")
-    for name in [name for name in summary["radios"] if name not in ("array", "bob")]:
-        yield _TALL_IN, partial(_xi, summary, name)
+    if not (brief and history.has("message.xi")):
+        for name in [name for name in summary["radios"] if name not in ("array", "bob")]:
+            yield _TALL_IN, partial(_xi, summary, name)
     yield _TALL_IN, partial(_bits, "Bob's rate (bits)", "bob.rate_bits")
     yield _TALL_IN, partial(_bits, "Radar MI (bits)", "radar.mi_bits")
+    if brief:
+        return
     if history.has("radar.angle_deg"):
         yield _SHORT_IN, _angle
     if (history["cycle.subbands"] > 1).any():

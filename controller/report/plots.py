@@ -20,7 +20,7 @@ from controller.report.sensing import Trails, sensing_figure
 BLUE, ORANGE = COLOURS[:2]
 
 
-def run_figure(reader: RunReader, sensing: bool | None = None) -> Figure:
+def run_figure(reader: RunReader, sensing: bool | None = None, brief: bool = False) -> Figure:
     """The run over time, or what its radar found. By default, the second if it had a dwell."""
     summary = reader.summary()
     if sensing or (sensing is None and "sensing" in summary):
@@ -28,7 +28,7 @@ def run_figure(reader: RunReader, sensing: bool | None = None) -> Figure:
             return figure
         if sensing:
             raise InputError("this run has no usable dwell; set radar.dwell_frames")
-    return over_time(History(reader.cycles(), summary), summary)
+    return over_time(History(reader.cycles(), summary), summary, brief)
 
 
 def patterns_figure(patterns: Patterns) -> Figure:

@@ -55,8 +55,12 @@ Endpoint = Annotated[str, AfterValidator(check_endpoint)]
 
 
 class RunSettings(Section):
-    cycles: int = Field(300, ge=0, le=10**12, description="0 runs until stopped.")
-    seed: int = Field(0, ge=0, lt=2**63, description="Of the frames and of the simulator.")
+    cycles: int = Field(
+        300, ge=0, le=10**12, description="How many cycles to run. 0 runs until it is stopped."
+    )
+    seed: int = Field(
+        0, ge=0, lt=2**63, description="The random seed of the frames and of the simulator."
+    )
 
 
 class DesignSettings(Section):
@@ -65,25 +69,41 @@ class DesignSettings(Section):
         description="`optimal`, `sdr` or `zf` null Willie; `unprotected` ignores him; "
         "`embedded` hides the data in the radar's symbols.",
     )
-    objective: Literal["rate", "mi"] = Field("rate", description="What to make greatest.")
-    min_mi_bits: float = Field(2.0, ge=0, le=100, description="The floor under `rate`.")
-    min_rate_bits: float = Field(1.0, ge=0, le=100, description="The floor under `mi`.")
+    objective: Literal["rate", "mi"] = Field(
+        "rate", description="Whether to make Bob's `rate` or the radar's `mi` greatest."
+    )
+    min_mi_bits: float = Field(
+        2.0,
+        ge=0,
+        le=100,
+        description="The least mutual information for the radar, when the objective is `rate`.",
+    )
+    min_rate_bits: float = Field(
+        1.0, ge=0, le=100, description="The least rate for Bob, when the objective is `mi`."
+    )
     power_dbfs: float = Field(
-        -15.0, ge=-60, le=0, description="Mean power over all antennas; one DAC's full scale is 0."
+        -15.0,
+        ge=-60,
+        le=0,
+        description="The mean power of all antennas together. One DAC's full scale is 0.",
     )
     max_power_dbfs: float | None = Field(
-        None, ge=-60, le=0, description="The ceiling for commands; else the starting power."
+        None,
+        ge=-60,
+        le=0,
+        description="The highest power that a command may set. By default it is the starting "
+        "power.",
     )
     subbands: Annotated[Any, AfterValidator(_subbands)] = Field(
         1,
-        description="Each has its own estimate, error set and beams. A divisor of 48, or `auto` to "
-        "follow the measured channel.",
+        description="How many parts of the band get beams of their own. Give a divisor of 48, or "
+        "`auto` to follow the measured channel.",
     )
 
 
 class CovertnessSettings(Section):
     criterion: Annotated[str, _one_of(CRITERIA)] = Field(
-        "exact", description="`exact`, `kl01`, `kl10` or `perfect`."
+        "exact", description="How ε limits the leak: `exact`, `kl01`, `kl10` or `perfect`."
     )
     epsilon: float = Field(
         0.1, ge=EPSILON_RANGE[0], le=EPSILON_RANGE[1], description="Covert means ξ ≥ 1 − ε."
@@ -92,56 +112,84 @@ class CovertnessSettings(Section):
         256,
         ge=1,
         le=65536,
-        description="n, the samples in one decision. A design-level sweep may set up to 10⁹.",
+        description="The number n of samples in one of Willie's decisions. A sweep at the design "
+        "level may set up to 10⁹.",
     )
-    robust: bool = Field(True, description="False trusts the last estimate of Willie's channel.")
+    robust: bool = Field(
+        True,
+        description="Whether to design against an error set. False trusts the last estimate of "
+        "Willie's channel.",
+    )
     warden: Annotated[str, _one_of(WARDENS, plugins=True)] = Field(
         "energy", description="Whom to design against: `energy` or `informed`."
     )
     coverage: float = Field(
-        0.99, ge=0.5, le=0.9999, description="How often the learnt error set should hold."
+        0.99,
+        ge=0.5,
+        le=0.9999,
+        description="The share of cycles in which the learnt error set should hold the true "
+        "channel.",
     )
     repeats: int | None = Field(
         None,
         ge=1,
         le=10**6,
-        description="How many repeats of a frame Willie may average; else as measured on radios, "
-        "and 1 in the simulator.",
+        description="How many repeats of a frame Willie may average. By default it is measured on "
+        "radios, and is 1 in the simulator.",
     )
     fixed_v: float | None = Field(
-        None, ge=0, le=100, description="A ball ‖Δ‖² ≤ v in place of the learnt set, at ‖ĥ‖² = N."
+        None,
+        ge=0,
+        le=100,
+        description="Replaces the learnt error set with the ball ‖Δ‖² ≤ v, for a channel scaled to "
+        "‖ĥ‖² = N.",
     )
     degrade_v: float = Field(
-        0.0, ge=0, le=100, description="Spoil ĥ on purpose, uniformly in a ball of this v."
+        0.0,
+        ge=0,
+        le=100,
+        description="Adds an error to the estimate of Willie's channel, uniform in a ball of this "
+        "v.",
     )
 
 
 class RadarSettings(Section):
     target_angle_deg: float | None = Field(
-        None, ge=-90, le=90, description="Aim here, rather than at the strongest echo."
+        None,
+        ge=-90,
+        le=90,
+        description="Aims the radar at this angle, and not at the strongest echo.",
     )
     assumed_echo_snr_db: float = Field(
         20.0,
         ge=-60,
         le=80,
-        description="Of an echo that is not measured: for the MI floor when aiming by angle or "
-        "with a dwell, and for a sector's floors.",
+        description="The SNR to assume where no echo is measured: for the MI when aiming by angle "
+        "or with a dwell, and for a sector's floors.",
     )
-    spacing_wavelengths: float = Field(0.5, gt=0, le=10, description="Of the line array.")
+    spacing_wavelengths: float = Field(
+        0.5,
+        gt=0,
+        le=10,
+        description="The distance between neighbouring antennas of the line array.",
+    )
     calibration: str | None = Field(None, description="A file from `covertbeam calibrate`.")
     dwell_frames: int | None = Field(
-        None, ge=4, le=64, description="Capture so many repeats, to find moving targets."
+        None,
+        ge=4,
+        le=64,
+        description="Captures this many repeats of each frame, to find moving targets.",
     )
     false_alarm: float = Field(
         0.001, ge=1e-12, le=1, description="The mean number of false detections in a dwell."
     )
     max_speed_mps: float = Field(8.0, ge=0.5, le=300, description="How fast a target may be.")
-    max_range_m: float = Field(15.0, ge=1, le=1e4, description="How far away it may be.")
+    max_range_m: float = Field(15.0, ge=1, le=1e4, description="How far away a target may be.")
     min_detection: float | None = Field(
         None, gt=0, le=0.999999, description="A floor on each target's chance of detection."
     )
     max_angle_error_deg: float | None = Field(
-        None, ge=0.001, le=90, description="A limit on the Cramér-Rao bound of each one's angle."
+        None, ge=0.001, le=90, description="A limit on the Cramér-Rao bound of each target's angle."
     )
     sector_deg: list[Annotated[float, Field(ge=-90, le=90)]] | None = Field(
         None,
@@ -156,33 +204,55 @@ class RadarSettings(Section):
 
 
 class WaveformSettings(Section):
-    payload_symbols: int = Field(68, ge=8, le=2000, description="OFDM symbols of payload a frame.")
-    data: Literal["qam", "gaussian"] = Field("qam", description="What s_C is.")
+    payload_symbols: int = Field(
+        68, ge=8, le=2000, description="The number of payload symbols in a frame."
+    )
+    data: Literal["qam", "gaussian"] = Field(
+        "qam", description="Whether a plain run's data symbols are `qam` or `gaussian`."
+    )
 
 
 class ReceiverSettings(Section):
     max_degree: int = Field(
-        MAX_DEGREE, ge=0, le=MAX_DEGREE, description="Of the channel's curve; 0 takes it as flat."
+        MAX_DEGREE,
+        ge=0,
+        le=MAX_DEGREE,
+        description="The highest degree of the polynomial that fits a channel across the band. 0 "
+        "takes it as flat.",
     )
-    track_phase: bool = Field(True, description="Follow the phase from pilot to pilot.")
+    track_phase: bool = Field(
+        True, description="Whether to follow the phase from one pilot symbol to the next."
+    )
 
 
 class DetectorSettings(Section):
     false_alarm: float | None = Field(
-        None, gt=0, lt=1, description="Show P_FA and P_MD at this P_FA. ξ keeps the best threshold."
+        None,
+        gt=0,
+        lt=1,
+        description="Shows P_FA and P_MD at the threshold for this P_FA. ξ still uses the best "
+        "threshold.",
     )
 
 
 class TelemetrySettings(Section):
-    publish: Endpoint = Field(DEFAULT_PUBLISH, description="Where to publish; empty for nowhere.")
-    control: Endpoint = Field(
-        DEFAULT_CONTROL, description="Where to take commands; empty for none."
+    publish: Endpoint = Field(
+        DEFAULT_PUBLISH,
+        description="The endpoint on which to publish. An empty one publishes nothing.",
     )
-    keys: str | None = Field(None, description="A folder from `covertbeam keys`, for control.")
+    control: Endpoint = Field(
+        DEFAULT_CONTROL,
+        description="The endpoint on which to take commands. An empty one takes none.",
+    )
+    keys: str | None = Field(
+        None, description="A folder from `covertbeam keys`, for commands from another machine."
+    )
 
 
 class RecordSettings(Section):
-    iq: bool = Field(False, description="Keep every sample, as SigMF, for `covertbeam replay`.")
+    iq: bool = Field(
+        False, description="Whether to keep every sample, as SigMF, for `covertbeam replay`."
+    )
 
 
 class Settings(Section):

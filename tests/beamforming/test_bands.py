@@ -234,8 +234,8 @@ def test_a_floor_that_only_the_relaxation_reaches_fails_at_once_and_names_one_th
 
 
 def test_the_manuals_example(capsys):
-    text = (ROOT / "docs" / "solvers.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    text = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
+    exec(re.search(r"### Many bands.*?```python\n(.*?)```", text, re.DOTALL)[1], {})
     feasible, _, xi = capsys.readouterr().out.split()
     assert (feasible, float(xi) >= 0.9) == ("True", True)
 

@@ -53,7 +53,7 @@ def assert_nothing_overlaps_or_is_cut(figure):
 @pytest.mark.parametrize("width_in", [3.5, 7.16])
 def test_a_runs_figure_fits_a_journal(name, width_in):
     figure = covertbeam.plot(SAMPLES / name / "run", width_in=width_in)
-    assert figure.get_size_inches()[0] == width_in
+    assert figure.get_figwidth() == width_in and figure.get_figheight() < 9.25
     assert_nothing_overlaps_or_is_cut(figure)
 
 
