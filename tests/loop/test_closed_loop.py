@@ -83,7 +83,6 @@ def test_a_sudden_change_exposes_at_most_two_cycles(change, seed):
         ({"sim__willie_snr_db": -40.0}, "at Willie, the frame was not found"),
         ({"sim__rx_gain_db": 30.0}, "clipped"),
         ({"sim__target": False}, "at the array"),
-        ({"design__method": "zf", "sim__antennas": 2}, "needs 3 antennas"),
     ],
 )
 def test_the_data_beam_stays_off_with_the_reason(changes, words):

@@ -17,7 +17,7 @@ def test_init_then_run_leaves_the_documented_folder(tmp_path, monkeypatch):
     invoke("init", "sim")
     assert_refused(covertbeam("init", "sim", cwd=tmp_path), "already exists")
     done = invoke("run", "sim.toml", "--cycles", 60, "--seed", 1, "--set=covertness.criterion=kl01")
-    assert "COVERT: Bob's rate was" in done.stdout
+    assert "\nCOVERT: judged against the energy Willie" in done.stdout
 
     (folder,) = (tmp_path / "runs").iterdir()
     config, summary = tomllib.loads((folder / "config.toml").read_text()), summary_of(folder)

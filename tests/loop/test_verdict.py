@@ -121,7 +121,8 @@ def test_a_run_with_one_exposed_segment_is_never_green(tmp_path):
     summary = summary_of(record(tmp_path, settings, each=protect))
     assert [segment["verdict"] for segment in summary["segments"]] == ["exposed", "covert"]
     assert (summary["verdict"], summary["cycles_exposed"]) == ("exposed", 3)
-    lines = invoke("summary", tmp_path).stdout.strip().splitlines()
+    assert invoke("summary", tmp_path).stdout.startswith("\nEXPOSED: In 1 of 2 segments.")
+    lines = invoke("summary", tmp_path, "--full").stdout.strip().splitlines()
     assert lines[0] == "EXPOSED: In 1 of 2 segments."
     assert "3 of 3" in lines[4]
     invoke("report", tmp_path)

@@ -137,7 +137,7 @@ def test_a_dask_cluster_gives_the_same_table_with_each_sweeps_own_plug_ins(tmp_p
             (here := tmp_path / f"here{share}").mkdir()
             assert (sweep(here, grid, draws=30)["mi_bits"] > 0).all()
             assert (far / "results.csv").read_bytes() == (here / "out/results.csv").read_bytes()
-        assert cluster.scheduler.n_tasks >= 12
+        assert cluster.scheduler.n_tasks >= 6  # a batch for each point of each sweep
 
 
 def test_the_whole_loop_shares_its_channels_between_points(tmp_path):

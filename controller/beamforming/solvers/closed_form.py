@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.beamforming.scaled import WITHIN_POWER, Beams, Infeasible, Scaled, Solution, Stack
+from controller.formatting import counted
 
 _TINY = 1e-300
 # What a projection leaves below this share of a channel's power is rounding.
@@ -30,11 +31,8 @@ def shortage(antennas: int, listening_antennas: int, also_target: bool = False) 
     needed = listening_antennas + also_target + 1
     if antennas >= needed:
         return None
-    return (
-        f"too few transmit antennas ({antennas}) to null {listening_antennas} listening "
-        f"antenna{'s' * (listening_antennas != 1)}{' and the target' if also_target else ''}; "
-        f"{needed} would do"
-    )
+    nulled = counted(listening_antennas, "listening antenna") + " and the target" * also_target
+    return f"too few transmit antennas ({antennas}) to null {nulled}; {needed} would do"
 
 
 def outside(channel: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
