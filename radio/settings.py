@@ -62,7 +62,7 @@ class ArraySettings(BoardSettings):
 
 class RadioSettings(Section):
     backend: str = Field(
-        "sim", description="`sim` for the simulator, or `iio` for real radios of either library."
+        "sim", description="`sim` for the simulator, or `iio` for all real radios, SoapySDR's too."
     )
     carrier_hz: float = Field(2.4e9, ge=1e6, le=1e11, description="The carrier frequency.")
     sample_rate_hz: float = Field(
@@ -74,7 +74,9 @@ class RadioSettings(Section):
         le=86400,
         description="How long to keep trying a lost radio before the run ends with exit 1.",
     )
-    hold_on_overflow: bool = Field(True, description="It is accepted, and has no effect.")
+    hold_on_overflow: bool = Field(
+        True, description="It is ignored. A capture's own samples show whether any were lost."
+    )
     array: ArraySettings = ArraySettings()
     bob: ReceiverSettings = ReceiverSettings()
     willie: WillieSettings = WillieSettings()

@@ -202,7 +202,7 @@ class SimSettings(Section):
     )
     change: Literal["move", "phase_jump"] = Field(
         "move",
-        description="The kind of change: Willie moves, or the last chain's phase jumps by 60°.",
+        description="With `move` Willie moves, and with `phase_jump` one chain turns by 60°.",
     )
     chips: int = Field(
         1,

@@ -96,8 +96,8 @@ class DesignSettings(Section):
     )
     subbands: Annotated[Any, AfterValidator(_subbands)] = Field(
         1,
-        description="How many parts of the band get beams of their own. Give a divisor of 48, or "
-        "`auto` to follow the measured channel.",
+        description="How many parts of the band get beams of their own. The band has 48 groups of "
+        "subcarriers, so give a divisor of 48, or `auto` to follow the measured channel.",
     )
 
 
@@ -164,8 +164,8 @@ class RadarSettings(Section):
         20.0,
         ge=-60,
         le=80,
-        description="The SNR to assume where no echo is measured: for the MI when aiming by angle "
-        "or with a dwell, and for a sector's floors.",
+        description="The SNR to assume for an echo that is not measured. The MI uses it if "
+        "`target_angle_deg` or `dwell_frames` is set, and so do the floors in `sector_deg`.",
     )
     spacing_wavelengths: float = Field(
         0.5,
@@ -195,7 +195,7 @@ class RadarSettings(Section):
         None,
         min_length=2,
         max_length=2,
-        description="Two angles, between which those two limits hold and the search stays.",
+        description="The ends of a sector, where those two limits hold and the radar searches.",
     )
 
     @property

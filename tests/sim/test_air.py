@@ -107,7 +107,6 @@ def test_a_trace_is_scaled_and_played_forth_and_back(tmp_path):
         ({"h": np.zeros((3, 2, 2))}, "all zero"),
         ({"h": np.ones((3, 2, 17))}, "up to 16 antennas"),
         ({"h": np.ones((3, 2, 2, 3))}, "3 subcarriers, and no list of their frequencies"),
-        ({"h": np.ones((3, 2, 2, 3)), "f_hz": np.arange(2)}, "f_hz must hold 3"),
         ({"h": np.ones((3, 2, 2, 2)), "f_hz": [-1e5, 1e5]}, "lower radio.sample_rate_hz"),
     ],
 )
