@@ -4,6 +4,7 @@ A `sh` block is run, a `python` or `toml` block is saved under the name in its f
 `text` block is what the commands before it must print. `console` blocks install, as `make` has.
 """
 
+import json
 import os
 import re
 import signal
@@ -56,6 +57,8 @@ def test_the_steps_in_the_simulator(tmp_path):
     follow(SIMULATED, tmp_path)
     rate_bits = float(re.search(r"Bob's rate +([\d.]+)", TEXT)[1])
     assert abs(summary_of(tmp_path / "first")["bob"]["rate_bits"] - rate_bits) < 0.05
+    audit = json.loads((tmp_path / "audit" / "audit.json").read_text())
+    assert (audit["verdict"], audit["checks_passed"]) == ("not_caught", True)
     table = np.genfromtxt(tmp_path / "compare" / "summary.csv", delimiter=",", names=True)
     best, mine = table["rate_bits"].reshape(2, 4)
     assert not table["failed"].any() and (best > mine + 1).all()

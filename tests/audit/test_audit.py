@@ -43,21 +43,21 @@ def no_plugins_left():
         plugin.remove()
 
 
-def test_the_default_radar_is_not_caught_the_control_is_and_an_audit_resumes(tmp_path):
+def test_an_audit_takes_a_plug_in_and_resumes(tmp_path):
+    """The tutorial's test has enough pairs to catch the control."""
     (tmp_path / "mine.py").write_text(PLUGIN)
     arguments = "audit", "--bytes", 300, "--out", tmp_path / "a", "--plugin", tmp_path / "mine.py"
     arguments += ("--set=waveform.payload_symbols=16",)
     few = command(*arguments, "--pairs", 2, "--workers", 1)
     assert "could not have shown any leak" in " ".join(few.stdout.split()), few.stderr
-    done = command(*arguments, "--pairs", 12, timeout=400)
-    assert "Resuming with 2 of 12" in done.stdout, done.stderr
+    done = command(*arguments, "--pairs", 4, timeout=400)
+    assert "Resuming with 2 of 4" in done.stdout, done.stderr
     assert "NOT CAUGHT" in done.stdout and "COVERT" not in done.stdout
     results = json.loads((tmp_path / "a" / "audit.json").read_text())
-    assert (results["verdict"], results["checks_passed"]) == ("not_caught", True)
     assert {"frames", "learnt", "timing"} < set(results["listeners"]["willie"])
     for figures in results["listeners"]["willie"].values():
         assert figures["xi_low"] <= figures["xi"] <= figures["xi_high"]
-    assert len((tmp_path / "a" / "journal.jsonl").read_text().splitlines()) == 12
+    assert len((tmp_path / "a" / "journal.jsonl").read_text().splitlines()) == 4
     assert "data:image/png" in (tmp_path / "a" / "report.html").read_text()
     with pytest.raises(InputError, match="other settings, bytes or plug-ins"):
         invoke("audit", "--bytes", 301, "--out", tmp_path / "a")

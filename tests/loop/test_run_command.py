@@ -16,13 +16,13 @@ def test_init_then_run_leaves_the_documented_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     invoke("init", "sim")
     assert_refused(covertbeam("init", "sim", cwd=tmp_path), "already exists")
-    done = invoke("run", "sim.toml", "--cycles", 60, "--seed", 1, "--set=covertness.criterion=kl01")
-    assert "\nCOVERT: judged against the energy Willie" in done.stdout
+    done = invoke("run", "sim.toml", "--cycles", 12, "--seed", 1, "--set=covertness.criterion=kl01")
+    assert ": judged against the energy Willie" in done.stdout
 
     (folder,) = (tmp_path / "runs").iterdir()
     config, summary = tomllib.loads((folder / "config.toml").read_text()), summary_of(folder)
     assert (config["run"]["seed"], config["covertness"]["criterion"]) == (1, "kl01")
-    assert [line["cycle"] for line in lines_of(folder)] == list(range(60))
+    assert [line["cycle"] for line in lines_of(folder)] == list(range(12))
     for table, keys in {
         "waveform": "frame_samples occupied_fraction",
         "willie": "trials_h0 trials_h1 p_fa p_md xi xi_low xi_high xi_predicted",

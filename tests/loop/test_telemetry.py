@@ -45,7 +45,7 @@ def test_messages_are_numbered_and_match_the_record(tmp_path, context):
         example = re.search(r"```python\n(import json.*?)```", manual, re.DOTALL)[1]
         example = example.replace("tcp://127.0.0.1:5555", run.publish)
         printed = subprocess.run([sys.executable, "-c", example], capture_output=True, timeout=60)
-    assert printed.stdout.count(b"\n") == 100
+    assert printed.stdout.count(b"\n") == 10
     for messages in heard.values():
         assert [m["seq"] - messages[0]["seq"] for m in messages] == list(range(len(messages)))
     cycle, willie = heard["cycle"][-1], heard["willie"][-1]

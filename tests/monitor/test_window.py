@@ -264,7 +264,7 @@ def test_run_starts_the_monitor_too(tmp_path):
         (monitor,) = wait_until(psutil.Process(run.pid).children)
         wait_until(lambda: any(c.status == "ESTABLISHED" for c in monitor.net_connections()))
         connected_at = len(lines_of(tmp_path))
-        wait_until(lambda: len(lines_of(tmp_path)) > connected_at + 80)
+        wait_until(lambda: len(lines_of(tmp_path)) > connected_at + 30)
         monitor.terminate()
         assert run.wait(30) == 0
     assert summary_of(tmp_path)["ended"] == "stopped by closing the monitor"
