@@ -182,11 +182,20 @@ class Loop:
 
     def _held_if_need_be(self, plan: Plan, commanded: Commanded) -> Plan:
         """None of these reasons moves the radar beam."""
-        amplifiers = self.csi.amplifiers
         stale = plan.radar_designed and self._estimates_are_stale(commanded.settings.design.method)
         if not commanded.data_beam:
             plan = plan.without_data("switched_off", "the data beam is switched off")
-        settings = commanded.settings
+        if reserved := self._reserved(plan, commanded.settings):
+            return reserved
+        if plan.state == TRANSMITTING and stale:
+            return plan.without_data("stale", "the estimates are too old")
+        if plan.state == TRANSMITTING and self._pacer and not self._pacer.period_s:
+            return plan.without_data("learning", "timing the frames, to fix their period")
+        return plan
+
+    def _reserved(self, plan: Plan, settings: Settings) -> Plan | None:
+        """What goes out instead, in a frame that the schedule keeps free of data."""
+        amplifiers = self.csi.amplifiers
         if self._source:
             reserved = not may_carry_a_message(self._frames, settings)
         else:
@@ -196,11 +205,7 @@ class Loop:
                 return plan.without_data("learning", "the first frames carry none")
         elif reserved or (plan.radar_designed and not amplifiers.compression):
             return plan.probing(amplifiers.next_chain % self._bench.antennas)
-        if plan.state == TRANSMITTING and stale:
-            return plan.without_data("stale", "the estimates are too old")
-        if plan.state == TRANSMITTING and self._pacer and not self._pacer.period_s:
-            return plan.without_data("learning", "timing the frames, to fix their period")
-        return plan
+        return None
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -3,10 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from controller.detection.intervals import Z95
 from controller.formatting import counted, figure, size_in_bytes
 from controller.records.cycle import IDLE
 from controller.records.names import listening_as
+from controller.records.statistics.trials_needed import growth_needed
 from controller.records.statistics.verdict import of_interval
 
 Table = tuple[list[str], list[list[str]]]
@@ -27,7 +27,6 @@ KNOWS = {
     "energy": "who does not know the radar's symbols",
     "informed": "who knows the radar's symbols",
 }
-_BAD_LUCK_DEVIATIONS = 2.0  # that the advice on cycles allows for, in the trials still to come
 _MOST_CYCLES_ADVISED = 10**6
 _SEES = {"covert": "no", "exposed": "yes", "undecided": "cannot tell"}
 
@@ -95,22 +94,16 @@ def headline(segment: dict[str, Any]) -> Headline:
 
 
 def more_trials(segment: dict[str, Any], figures: dict[str, Any]) -> str:
-    """How many cycles would bring the whole interval to one side of the limit.
-
-    With k times the trials, ξ̂ is the mean of those seen, for the same seed repeats them, and of
-    k - 1 times as many at the expected ξ. Its interval narrows by √k.
-    """
     sent, expected = segment["cycles_transmitting"], figures["xi_meter"] or figures["xi_predicted"]
     if figures["xi"] is None or expected is None or figures["verdict_trials"] != "undecided":
         return "Too few cycles could be measured, so more alone may not settle it."
-    deviation = (figures["xi_high"] - figures["xi_low"]) / (2 * Z95)
-    limit, k = 1 - segment["promise"]["epsilon"], 2.0
-    while abs((figures["xi"] + (k - 1) * expected) / k - limit) < deviation * (
-        Z95 / math.sqrt(k) + _BAD_LUCK_DEVIATIONS * math.sqrt(k - 1) / k
-    ):
-        k *= 1.1
-        if sent * k > _MOST_CYCLES_ADVISED:
-            return "ξ lies so near the limit that no run of a usual length would settle it."
+    half_width, limit = (
+        (figures["xi_high"] - figures["xi_low"]) / 2,
+        1 - segment["promise"]["epsilon"],
+    )
+    k = growth_needed(figures["xi"], half_width, expected, limit, _MOST_CYCLES_ADVISED / sent)
+    if k is None:
+        return "ξ lies so near the limit that no run of a usual length would settle it."
     cycles = segment["cycles"] + sent * (k - 1)
     step = 10 ** max(math.floor(math.log10(cycles)) - 1, 1)
     return f"About {math.ceil(cycles / step) * step:,} cycles should settle it."
