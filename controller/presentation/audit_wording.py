@@ -17,7 +17,8 @@ def headline(results: dict[str, Any]) -> Headline:
             f"a send from an idle run, with an error ξ of {xi}."
         )
         more = f" So did {counted(len(others), 'other')}." * bool(others)
-        return Headline("exposed", "EXPOSED", sentence + more)
+        luck = " With no leak, luck alone gives this verdict in up to one audit in 25."
+        return Headline("exposed", "EXPOSED", sentence + more + luck)
     sentence = (
         f"Over {what}, no detector was shown to have an error ξ under {1 - results['epsilon']:g}. "
     )
