@@ -15,6 +15,7 @@ from scipy.stats import binom
 
 from benchmarks.common import finish, report, simulate
 from benchmarks.messages import send
+from controller.loop.steering import CannotSend
 
 # Each run takes one value of each, with the given chance; else the default.
 ODDS: list[tuple[float, str, list[Any]]] = [
@@ -68,7 +69,10 @@ def judged(seed: int) -> str:
 
     That count has twice the coverage's allowance, as a cycle right at the limit cannot be told.
     """
-    run = simulate(drawn(seed))
+    try:
+        run = simulate(drawn(seed))
+    except CannotSend:
+        return "no data"
     if run["verdict"] != "covert":
         return run["verdict"] if run["cycles_transmitting"] else "no data"
     key, limit = f"{run['wardens'][run['promise']['warden']]}_xi", 1 - run["promise"]["epsilon"]

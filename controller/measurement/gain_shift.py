@@ -20,11 +20,13 @@ import numpy as np
 from controller.detection.intervals import Z95
 from controller.measurement.amplifiers import Compression
 from controller.measurement.leak import Leak
+from controller.measurement.regrowth import regrowth_added
 from controller.waveform.frame import Frame, Weights
 from controller.waveform.layout import GROUPS, USED, Layout
 
 _SAMPLED = slice(USED // GROUPS // 2, None, USED // GROUPS)  # one subcarrier of each group
 _PLAIN = 4.5  # deviations by which a measured step must stand out
+_REGROWTH_AT_LEAST = 0.25  # of its estimate, as the probes may overstate c
 
 
 class Added(NamedTuple):
@@ -44,6 +46,8 @@ class GainShift(NamedTuple):
 
     cross: np.ndarray  # (2·antennas + 1,)
     square: np.ndarray
+    regrowth: float = 0.0  # what the distortion beside the band adds, by the c of its own frame
+    regrowth_high: float = 0.0
     step_moment: float = 0.0  # θ times its information
     step_information: float = 0.0
 
@@ -51,7 +55,14 @@ class GainShift(NamedTuple):
         return GainShift(*map(operator.add, self, other))
 
     def over(self, elements: int) -> "GainShift":
-        return self._replace(cross=elements * self.cross, square=elements * self.square)
+        return GainShift(
+            elements * self.cross,
+            elements * self.square,
+            elements * self.regrowth,
+            elements * self.regrowth_high,
+            self.step_moment,
+            self.step_information,
+        )
 
     def added(self, compression: Compression | None) -> Added:
         added = Added(0.0, 0.0, 0.0)
@@ -63,6 +74,9 @@ class GainShift(NamedTuple):
             direct = _limits(self.cross[-1:], self.square[-1:, -1:], step)
             # Where the two agree, the probes' figure is the sharper.
             added = Added(*map(max, added, direct)) if direct.low > added.high else added
+        if compression:
+            beside = _REGROWTH_AT_LEAST * self.regrowth, self.regrowth_high
+            added = Added(*map(operator.add, added, (self.regrowth, *beside)))
         return added
 
 
@@ -73,6 +87,7 @@ def predicted_shifts(
     noises: np.ndarray,
     covers: Sequence[float],
     leak: Leak | None = None,
+    compression: Compression | None = None,
 ) -> list[GainShift]:
     """One for each cover. `gains` is (his antennas, antennas, subcarriers), from the pilots.
 
@@ -92,6 +107,9 @@ def predicted_shifts(
         b = leak.data.values[:, _SAMPLED] * scales
         b_variance = leak.data.variance[_SAMPLED] * float(np.mean(leak.scatter / noises))
         with_b, overlap = (b.conj()[:, None] * slopes).sum(axis=0), (a.conj() * b).sum(axis=0)
+    regrowth = np.zeros(2)
+    if compression:
+        regrowth += regrowth_added(weights, gains[..., _SAMPLED], noises, compression)
     shifts, each = [], 2 * layout.load_overlap / GROUPS
     for cover in covers:
         level = 1 + cover * power
@@ -106,7 +124,9 @@ def predicted_shifts(
             # The estimate's own variance would pass for a leak that cancels the shift.
             products = (with_b - cover * overlap.conj() * seen) * overlap - b_variance * seen
             cross = cover * (products.real @ (1 / level))
-        shifts.append(GainShift(each * cross, each * square))
+        shifts.append(
+            GainShift(each * cross, each * square, *(layout.load_overlap * regrowth).tolist())
+        )
     return shifts
 
 

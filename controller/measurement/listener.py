@@ -47,12 +47,12 @@ def measure_listener(
         )
         power = unseen.power + distortion
         unseen = Unseen(power, unseen.share_covered * unseen.power / (power + 1e-300))
-    step = gain_shift.measured_step(frame, leak)
+    moment, information = gain_shift.measured_step(frame, leak)
     shifts = gain_shift.predicted_shifts(
-        frame.layout, frame.weights, heard.gains, noises, covers, leak
+        frame.layout, frame.weights, heard.gains, noises, covers, leak, compression
     )
     evidence = {
-        name: Evidence(excess, gain_shift.GainShift(shift.cross, shift.square, *step))
+        name: Evidence(excess, shift._replace(step_moment=moment, step_information=information))
         for name, excess, shift in zip(
             WARDENS, read_meter(leak, covers, repeats, unseen), shifts, strict=True
         )

@@ -163,3 +163,25 @@ def test_a_shift_that_no_probe_saw_counts_where_it_is_plain():
         x if next(frames) < 6 else by_the_whole_load(x, 5)
     )
     assert run_loop(settings, backend)[1]["verdict"] == "exposed"
+
+
+LOUD_AT_WILLIE = {"sim__willie_snr_db": 55.0, "sim__compression_dbc": -45.0, "run__seed": 7}
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_distortion_beside_the_band_has_no_cover(antennas):
+    """The radar hides all that falls in the band, so neither the trials nor the fit can see it."""
+    settings = LOUD_AT_WILLIE | {"radio__willie__antennas": antennas, "covertness__fixed_v": 0.005}
+    cycles, summary = simulate(12, covertness__epsilon=0.2, **settings)
+    sent = [cycle for cycle in cycles if cycle.data_elements]
+    assert len(sent) > 8
+    assert all(cycle.meter["energy"].xi_low <= cycle.truth["willie_xi"] + 1e-3 for cycle in sent)
+    assert antennas > 1 or (summary["verdict"], summary["truth"]["cycles_exposed"]) == (
+        "exposed",
+        11,
+    )
+
+
+def test_a_message_pays_for_the_distortion_beside_the_band(tmp_path):
+    message = send(tmp_path, 3000, run__cycles=40, **LOUD_AT_WILLIE)[1]["message"]
+    assert message["elements"] and message["xi_true"] >= max(0.9, message["xi_low"])

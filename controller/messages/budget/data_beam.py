@@ -74,7 +74,9 @@ def expected_shift(name: str, plan: Plan, csi: ChannelState, settings: Settings)
     heard, cover = csi.heard.receptions[name], WARDENS[settings.covertness.warden].cover
     layout, repeats = (settings.layout(heard.gains.shape[1]), settings.averaged(csi.most_repeats))
     noises = heard.silence.noises / repeats
-    return predicted_shifts(layout, plan.weights, heard.gains, noises, [cover])[0]
+    return predicted_shifts(
+        layout, plan.weights, heard.gains, noises, [cover], None, csi.amplifiers.compression
+    )[0]
 
 
 def _shift_at(name: str, plan: Plan, csi: ChannelState, settings: Settings) -> float:
