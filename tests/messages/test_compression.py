@@ -147,7 +147,7 @@ def test_another_benchs_amplifiers_give_no_false_covert(tmp_path, curve):
         excess = (np.mean(on) - off) / (off + airs[0].true_noise("willie"))
         evidence.append(cycle.data_elements * layout_for(4, 256, 68).load_overlap * excess**2)
 
-    changes = {"sim__flaws": {"compression": False}, "run__seed": 1, "run__cycles": 30}
+    changes = {"sim__flaws": {"compression": False}, "run__seed": 1, "run__cycles": 40}
     message = send(tmp_path, 30_000, judge, bench, **changes)[1]["message"]
     true_xi = math.erfc(math.sqrt(sum(evidence) / 8))
     assert true_xi < 0.98
@@ -183,5 +183,7 @@ def test_distortion_beside_the_band_has_no_cover(antennas):
 
 
 def test_a_message_pays_for_the_distortion_beside_the_band(tmp_path):
-    message = send(tmp_path, 3000, run__cycles=40, **LOUD_AT_WILLIE)[1]["message"]
+    message = send(tmp_path, 3000, run__cycles=40, sim__bob_snr_db=50.0, **LOUD_AT_WILLIE)[1][
+        "message"
+    ]
     assert message["elements"] and message["xi_true"] >= max(0.9, message["xi_low"])
