@@ -67,9 +67,10 @@ def best_reading(
             if is_better and _is_plausible(capture, pair[1], found):
                 best = (capture, pair[1]), found
         if best:
-            _remark_on_rails(*best[0], hows[0])
+            proved = _can_show_an_image(best[0][1].source)
+            _remark_on_rails(*best[0], hows[0], proved)
             for view, stored, how in zip(best[0], sources, hows, strict=True):
-                _note(view, stored, how, proved=_can_show_an_image(best[0][1].source))
+                _note(view, stored, how, proved)
             return best[0][0].source, best[0][1].source, best[1]
     raise refusal or NotFound(f"the pilots are not in {sources[0].name}")
 
@@ -98,9 +99,9 @@ def _either_way(
     return view, found
 
 
-def _remark_on_rails(capture: _View, pilots: _View, how: Reading) -> None:
+def _remark_on_rails(capture: _View, pilots: _View, how: Reading, complex_pilots: bool) -> None:
     name, known = capture.source.name, pilots.source
-    if capture.source.is_real and _can_show_an_image(known):
+    if capture.source.is_real and complex_pilots:
         how.remarks.warnings.append(
             f"{name} was taken as real, but the pilots are complex; if it holds only I or only Q, "
             "every gain is half the true one"

@@ -20,7 +20,7 @@ import numpy as np
 from controller.detection.intervals import Z95
 from controller.measurement.amplifiers import Compression
 from controller.measurement.leak import Leak
-from controller.measurement.regrowth import regrowth_added
+from controller.measurement.regrowth import cubed_covariances, regrowth_added
 from controller.waveform.frame import Frame, Weights
 from controller.waveform.layout import GROUPS, USED, Layout
 
@@ -160,9 +160,8 @@ def distortion_added(
         return 0.0
     c = (real + 1j * imaginary) * kept * compression.understated
     paths = gains[..., _SAMPLED] * c[:, None] * noises[:, None, None] ** -0.5
-    alone = weights.radar.T @ weights.radar.conj()
-    loaded = alone + weights.comm.T @ weights.comm.conj()
-    added = np.abs(loaded) ** 2 * loaded - np.abs(alone) ** 2 * alone
+    without, with_data = cubed_covariances(weights)
+    added = with_data - without
     return abs(2 * float(np.vdot(paths, added.T @ paths).real)) / GROUPS
 
 

@@ -18,15 +18,20 @@ _SHARE_BESIDE = 0.25  # of third-order distortion, once it is folded into the sa
 _UNEVEN = 1.5  # on the upper limit, as the bins next to the band get more than the others
 
 
+def cubed_covariances(weights: Weights) -> np.ndarray:
+    """|R|²·R without data and with it, as (2, antennas, antennas)."""
+    alone = weights.radar.T @ weights.radar.conj()
+    both = np.array([alone, alone + weights.comm.T @ weights.comm.conj()])
+    return np.abs(both) ** 2 * both
+
+
 def regrowth_added(
     weights: Weights, gains: np.ndarray, noises: np.ndarray, compression: Compression
 ) -> tuple[float, float]:
     """What it adds to k², and the upper limit. `gains` is (his antennas, antennas, frequencies)."""
     real, imaginary = compression.values.reshape(2, -1)
     c, variances = real + 1j * imaginary, compression.variances.reshape(2, -1).sum(axis=0)
-    alone = weights.radar.T @ weights.radar.conj()
-    both = np.array([alone, alone + weights.comm.T @ weights.comm.conj()])
-    without, with_data = 2 * _SHARE_BESIDE / _BINS_BESIDE * np.abs(both) ** 2 * both
+    without, with_data = 2 * _SHARE_BESIDE / _BINS_BESIDE * cubed_covariances(weights)
     # An estimate's square is too great by its variance.
     products, doubt, rise = np.outer(c, c.conj()), np.diag(variances), with_data - without
     sure = np.sqrt(np.maximum(1 - variances / (np.abs(c) ** 2 + 1e-300), 0))

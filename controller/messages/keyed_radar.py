@@ -45,8 +45,11 @@ class KeyedRadar:
     ) -> None:
         self._key, self._settings, self._outbox, self._fresh = key, settings, outbox, fresh
         self._frames = 0
-        decoder = Decoder(key, settings.receiver, mapping_of(settings))
-        self._decoding = outbox.decoding if outbox else Decoding(decoder)
+        self._decoding = (
+            outbox.decoding
+            if outbox
+            else Decoding(Decoder(key, settings.receiver, mapping_of(settings)))
+        )
 
     def start(self, real_time: bool) -> None:
         if real_time:

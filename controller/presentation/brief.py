@@ -6,6 +6,7 @@ from controller.formatting import counted, figure, size_in_bytes
 from controller.presentation import wording
 from controller.presentation.remarks import Caution, message_remarks, remarks, shown
 from controller.records.names import listening_as
+from controller.records.statistics.verdict import of_interval
 
 _MOST_WORDS = 115  # which leaves room for what a command prints before and after
 _MOST_SEGMENTS = 4
@@ -81,7 +82,10 @@ def _of_message(summary: dict[str, Any]) -> Brief:
         several = len(wording.listeners_of(summary, protected=True)) > 1
         whom = _whom(promise["warden"], "who sees most" if several else "willie")
         sentence, rows = f"judged against {whom}, watching all of it.", [_xi_row(message, promise)]
-        if message["xi_low"] < 1 - promise["epsilon"] <= message["xi_high"]:
+        if (
+            of_interval(message["xi_low"], message["xi_high"], 1 - promise["epsilon"])
+            == "undecided"
+        ):
             warnings.append(
                 "The meter cannot resolve so faint a leak. The designs predict that ξ is at least "
                 f"{message['xi_ledger']:.3f}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from controller.receiver.spectra import mean_of
+from controller.receiver.spectra import energy, mean_of
 from controller.waveform.layout import SYMBOL
 
 MAX_TONES = 6
@@ -36,7 +36,7 @@ def without_tones(
     if known is None:
         places = islice(iter(lambda: _strongest_line(samples), None), MAX_TONES)
     else:
-        loudest = samples[np.vecdot(samples, samples).real.argmax()]
+        loudest = samples[energy(samples).argmax()]
         places = (_line_beside(tone, loudest) for tone in known)
     for place in places:
         if place is not None:
@@ -58,7 +58,7 @@ def _wave(cycles_per_sample: float, count: int) -> np.ndarray:
 
 def _strongest_line(samples: np.ndarray) -> float | None:
     """Its place, between bins, in the spectrum of the loudest channel."""
-    spectrum = fft.fft(samples[np.vecdot(samples, samples).real.argmax()])
+    spectrum = fft.fft(samples[energy(samples).argmax()])
     powers = np.abs(spectrum) ** 2
     blocks = np.resize(powers, (-(-len(powers) // _BINS_PER_BLOCK), _BINS_PER_BLOCK))
     about = np.partition(blocks, -_BINS_OF_A_PEAK)[:, :-_BINS_OF_A_PEAK].mean(axis=1)
