@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run demo test lint wheel benchmarks
+.PHONY: run demo test test-long lint wheel benchmarks
 
 # The simulated bench needs no extras and no system packages.
 run: .venv/base
@@ -12,7 +13,10 @@ demo: .venv/dev
 	$(BIN)/covertbeam run --gui --cycles 0 $(ARGS)
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m 'not long' $(ARGS)
+
+test-long: .venv/dev
+	$(PYTEST) -m long $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
