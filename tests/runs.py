@@ -17,6 +17,8 @@ from controller.waveform.frame import assemble
 from tests.support import COMMAND
 
 ANY_PORT = {"telemetry.publish": "tcp://127.0.0.1:*", "telemetry.control": "tcp://127.0.0.1:*"}
+# Resampling at another clock is the slowest part of a short frame.
+SHORT = {"waveform.payload_symbols": 16, "sim.flaws.clock_offset": False}
 
 
 def settings_with(base=None, **changes):

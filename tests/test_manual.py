@@ -53,3 +53,11 @@ def test_the_python_examples(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert printed.startswith("optimal")
     assert "(2, 2)" in printed
+
+
+def test_one_table_explains_every_word_that_heads_a_result():
+    table = (ROOT / "docs" / "model.md").read_text(encoding="utf-8").split("## The verdicts")[1]
+    explained = re.findall(r"^\| ([A-Z ]+) \|", table, re.MULTILINE)
+    source = (ROOT / "controller" / "presentation" / "wording.py").read_text(encoding="utf-8")
+    words = {word for text in re.findall(r'"([A-Z][A-Z ,]+)"', source) for word in text.split(", ")}
+    assert words - set(explained) == {"DELIVERED", "NOT DELIVERED", "AND EXPOSED"}

@@ -1,6 +1,5 @@
 """Bob. He has his samples, the settings and the key, and nothing else."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +29,7 @@ class Decoded(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """What Bob says back, over the lab's network."""
+    """What Bob says back."""
 
     spans: list[tuple[int, int]]  # of the framed file
     found: bool  # the frame
@@ -75,19 +74,5 @@ def acknowledge(decoded: Decoded, assembly: Assembly) -> Receipt:
 
 def _read(got: Reception, where: Placement) -> list[Block]:
     """An amplifier's distortion beside the band can look like bursts that spare every pilot."""
-    payload = got.payload
-    blocks = read_payload(payload, where)
-    if (
-        got.hit_share
-        or payload.clean_symbols.mean() > _FEW_CLEAN
-        or _count_decoded(blocks) == len(blocks) > 0
-    ):
-        return blocks
-    unmarked = read_payload(
-        replace(payload, clean_symbols=np.ones_like(payload.clean_symbols)), where
-    )
-    return unmarked if _count_decoded(unmarked) >= _count_decoded(blocks) and unmarked else blocks
-
-
-def _count_decoded(blocks: list[Block]) -> int:
-    return sum(block is not None for block, _ in blocks)
+    in_doubt = not got.hit_share and got.payload.clean_symbols.mean() <= _FEW_CLEAN
+    return read_payload(got.payload, where, in_doubt)

@@ -252,7 +252,7 @@ def segments_table(summary: dict[str, Any]) -> tuple[Headline, Table]:
     if exposed := sum(head.kind == "exposed" for head in heads):
         head = Headline("exposed", "EXPOSED", f"In {exposed} of {len(segments)} segments.")
     elif sending and all(head.kind == "covert" for head in sending):
-        head = Headline("covert", "COVERT", "In every segment that sent data.")
+        head = Headline("covert", sending[0].word, "In every segment that sent data.")
     else:
         covert = sum(head.kind == "covert" for head in heads)
         head = Headline(

@@ -12,10 +12,16 @@ from controller.messages import decoding, outbox
 from controller.messages.decoding import Decoding
 from controller.messages.inbox import Decoder
 from controller.messages.keys import Key
-from controller.messages.modem.mappings import QAM
+from controller.messages.modem.encoder import encode_frame
+from controller.messages.modem.formats import choose_format
+from controller.messages.modem.ldpc import Code
+from controller.messages.modem.mappings import EMBEDDED, QAM
+from controller.waveform.frame import Weights, assemble
+from controller.waveform.layout import layout_for
 from tests import leaks
 from tests.messages.sends import send
 from tests.runs import settings_with, wait_until
+from tests.support import gaussian
 
 SHORT = {"waveform__payload_symbols": 16, "design__method": "embedded"}
 
@@ -71,3 +77,40 @@ def test_on_radios_the_decoder_is_busy_with_no_message_and_its_end_ends_the_run(
         process.kill()
         with pytest.raises(RunError, match="decoder has ended"):
             steady.submit(np.zeros((1, 100), np.complex64), settings.layout(4)).result()
+
+
+def one_frame(spoil):
+    """What Bob makes of a frame of embedded data, and how often he ran the code's decoder."""
+    layout, key, runs = layout_for(1, 256, 68), Key(bytes(16)), []
+    form = choose_format(np.full(192, 30.0), 13056, 1, 1, mapping=EMBEDDED)
+    content = encode_frame(
+        layout, key, bytes(16), form, [bytes(form.block_bytes - 4)] * form.blocks
+    )
+    beam, rng = np.array([[0.1 + 0j]]), np.random.default_rng(0)
+    symbols = assemble(layout, Weights(beam, 0 * beam, 0.01), content).samples.reshape(-1, 288)
+    spoil(symbols, layout.payload_rows, rng)
+    samples = np.tile(symbols.ravel(), 2) + 0.003 * gaussian(rng, 2 * symbols.size)
+    with pytest.MonkeyPatch.context() as patch:
+        decode = Code.decode
+        patch.setattr(Code, "decode", lambda *given: runs.append(1) or decode(*given))
+        decoder = Decoder(key, settings_with().receiver, EMBEDDED)
+        return decoder.decode(samples[None].astype(np.complex64), layout).blocks, len(runs)
+
+
+def test_distortion_beside_the_band_costs_no_block_and_no_second_decoding():
+    def beside_the_band(symbols, rows, rng):
+        bins = gaussian(rng, 30, 256) * (abs(np.fft.fftfreq(256)) > 0.4)
+        symbols[rows[:30]] += 0.02 * np.fft.ifft(bins, norm="ortho").take(range(-32, 256), axis=1)
+
+    blocks, runs = one_frame(beside_the_band)
+    assert all(block and spared for block, spared in blocks)
+    assert runs == 2  # the header, and the data
+
+
+def test_bursts_that_miss_every_pilot_cost_only_their_blocks():
+    def bursts(symbols, rows, rng):
+        symbols[rows[:9]] += 0.3 * gaussian(rng, 9, 288)
+
+    blocks, runs = one_frame(bursts)
+    assert not blocks[0][1] and runs == 2
+    assert [bool(block) for block, _ in blocks[3:]] == [True] * (len(blocks) - 3)

@@ -29,7 +29,7 @@ from controller.waveform.layout import layout_for
 from radio.protocol import Capture
 from tests.audit.audits import caught_by, pairs_of
 from tests.messages.sends import send
-from tests.runs import ANY_PORT, run_loop, settings_with, simulate
+from tests.runs import ANY_PORT, SHORT, run_loop, settings_with, simulate
 from tests.support import ROOT, gaussian, invoke, public_data, require
 
 E = {"design__method": "embedded"}
@@ -280,3 +280,13 @@ def test_the_checks_interval_allows_for_the_error_that_a_frames_trials_share(fra
             warden.add_trials(count_errors(energies, np.full(51, has_data), 0.0, 256, None))
         holds.append((figures := warden.figures()).xi_low < 1 < figures.xi_high)
     assert 0.92 < np.mean(holds) < 1
+
+
+def test_a_steered_run_is_still_covert_only_by_construction():
+    def quieter(cycle, steering):
+        if cycle.cycle == 2:
+            steering.obey({"command": "set", "settings": {"design.power_dbfs": -16.0}})
+
+    settings = settings_with(run__cycles=5, radio__willie__antennas=0, **E, **SHORT)
+    head, _ = wording.segments_table(run_loop(settings, each=quieter)[1])
+    assert head.word == "COVERT BY CONSTRUCTION"

@@ -20,8 +20,9 @@ from controller.messages.modem.formats import choose_format
 from controller.presentation import wording
 from controller.waveform.layout import layout_for
 from radio.errors import RadioFault
+from tests.leaks import FakeClock
 from tests.messages.sends import send
-from tests.runs import ANY_PORT, lines_of, settings_with, summary_of
+from tests.runs import ANY_PORT, SHORT, lines_of, settings_with, summary_of
 from tests.support import ROOT, invoke, public_data
 
 PORTS = [f"--set={key}={value}" for key, value in ANY_PORT.items()]
@@ -298,3 +299,12 @@ def test_python_sends_and_receives_too(tmp_path):
     assert (tmp_path / "copy").read_bytes() == (run.folder / "received/message").read_bytes()
     with pytest.raises(InputError, match="at least 16 bytes"):
         covertbeam.send(b"at noon", key=b"short")
+
+
+def test_a_simulated_send_does_not_depend_on_the_computers_speed(tmp_path, monkeypatch):
+    def sent(name, cycle_s):
+        monkeypatch.setattr("controller.messages.link_state.time", clock := FakeClock())
+        cycles, _ = send(tmp_path / name, 3000, lambda *_: clock.sleep(cycle_s), **SHORT)
+        return [(cycle.w_comm, cycle.message.bytes_delivered) for cycle in cycles]
+
+    assert (fast := sent("fast", 0.001)) == sent("slow", 10_000) and fast[-1][1] == 3000

@@ -48,7 +48,8 @@ class Forecaster:
     plan: Plan
     csi: ChannelState
     settings: Settings
-    cycle_s: float
+    cycle_s: float  # on the wall clock
+    air_s: float  # of a cycle, by which the time limit goes
     hit_share: float
 
     def bytes_a_frame(self, frames: int) -> float:
@@ -107,7 +108,7 @@ class Forecaster:
 
     @property
     def _most_frames(self) -> float:
-        return max(SANE_S / self.cycle_s, 1)
+        return max(SANE_S / self.air_s, 1)
 
     @property
     def _elements(self) -> int:

@@ -114,7 +114,9 @@ class NulledBeam:
         link, layout = self._link, settings.layout(plan.weights.radar.shape[1])
         frame_s = layout.frame_samples / settings.radio.sample_rate_hz
         cycle_s = link.cycle_s + _MESSAGE_FRAMES * frame_s * (not link.paced)
-        forecaster = Forecaster(plan, copy(csi), settings, cycle_s, link.hit_share)
+        # The simulator has no clock, and what it sends must not depend on the computer's speed.
+        air_s = cycle_s if link.paced else frame_s * (settings.radar.dwell_frames or 2)
+        forecaster = Forecaster(plan, copy(csi), settings, cycle_s, air_s, link.hit_share)
         while True:
             found = forecaster.tried(
                 self._frames_to_try, self._size + self._overhead, self._overhead

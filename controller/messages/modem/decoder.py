@@ -1,5 +1,7 @@
 """A frame's blocks, from Bob's payload and the key."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.messages.keys import CHECK_BYTES
@@ -15,11 +17,20 @@ from controller.waveform.layout import USED
 _AGREES = 5.0
 # A block is not tried where its elements could carry less than this share of its bits.
 _HOPELESS = 0.9
+_HIT = 2.0  # the misfit in symbols under a burst, over that in the others
 
 
-def read_payload(payload: Payload, where: Placement) -> list[tuple[bytes | None, bool]]:
-    """Each block, or None, and whether bursts spared it. Empty with no header for this key."""
-    clean, heard, mapping = payload.clean, payload.elements[0], where.mapping
+def read_payload(
+    payload: Payload, where: Placement, bursts_in_doubt: bool = False
+) -> list[tuple[bytes | None, bool]]:
+    """Each block, or None, and whether bursts spared it. Empty with no header for this key.
+
+    With `bursts_in_doubt`, symbols that are marked as hit are used unless they prove noisier.
+    """
+    marked, mapping = payload, where.mapping
+    if bursts_in_doubt:
+        payload = replace(payload, clean_symbols=np.ones_like(payload.clean_symbols))
+    clean, heard = payload.clean, payload.elements[0]
     if not mapping.is_embedded:
         heard = equaliser.without_radar(heard, where.content.s_radar, clean & ~where.in_h1)
     clean, heard = clean.ravel(), heard.ravel()
@@ -47,8 +58,10 @@ def read_payload(payload: Payload, where: Placement) -> list[tuple[bytes | None,
     guesses = {c: where.known(c) for c, sizes in enumerate(CONTROLS) if sum(sizes) < elements}
     scores = {c: equaliser.agreement(*spared(*known)) for c, known in guesses.items()}
     if not scores or scores[control := max(scores, key=scores.__getitem__)] < _AGREES:
-        return []
+        return read_payload(marked, where) if bursts_in_doubt else []
     places, known = guesses[control]
+    if bursts_in_doubt and _bursts_are_real(*spared(places, known), marked.clean_symbols):
+        return read_payload(marked, where)
     field = where.header(control)
     header = decode(field, equaliser.estimate(*spared(places, known), None))[0]
     if not header or not (form := Format.from_header(header, control, mapping)):
@@ -64,3 +77,12 @@ def read_payload(payload: Payload, where: Placement) -> list[tuple[bytes | None,
         (block and block[:-CHECK_BYTES], bool(stretch.all()))
         for block, stretch in zip(blocks, stretches, strict=True)
     ]
+
+
+def _bursts_are_real(
+    heard: np.ndarray, known: np.ndarray, places: np.ndarray, clean_symbols: np.ndarray
+) -> bool:
+    """By the known symbols, before any block is decoded."""
+    gains = equaliser.estimate(heard, known, places, None).gains
+    misfits, clean = abs(heard - gains[places % USED] * known) ** 2, clean_symbols[places // USED]
+    return clean.all() or (clean.any() and misfits[~clean].mean() > _HIT * misfits[clean].mean())
