@@ -28,9 +28,7 @@ wheel: .venv/dev
 	$(BIN)/python scripts/check_wheel.py $(ARGS)
 
 benchmarks: .venv/dev
-	for name in solvers release cycle closed_loop meter subbands busy_room messages frame_times \
-		audit sensing silence monitor workers limits false_covert; do \
-		$(BIN)/python -m benchmarks.$$name || exit; done
+	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
 	sh scripts/make_venv.sh $(PYTHON)

@@ -5,14 +5,25 @@ Give the folder that holds h.npz and h_wide.npz to add the measured channels.
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from statistics import mean
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.common import finish, report, simulate
 
-Case = tuple[list[dict[str, Any]], float, float]  # its runs, the most exposed, the least rate
+
+class Case(NamedTuple):
+    runs: list[dict[str, Any]]
+    most_exposed: float = 0.02
+    least_exposed: float = 0.0  # a control must be
+    least_bits: float = 0.0
+    least_coverage: float | None = 0.985  # 99%, less two deviations of a thousand cycles
+
+
+# The traces' gain jumps in 2 of their 93 snapshots, and one pass is too short to learn that.
+TRACE_COVERAGE = 0.97
 
 
 def cases(data: Path | None) -> dict[str, Case]:
@@ -25,29 +36,29 @@ def cases(data: Path | None) -> dict[str, Case]:
         return seeds(count, sim__trace=str(data / name), **users, **changes) if data else []
 
     others = [pair for pair in permutations(range(4), 2) if pair not in ((0, 3), (2, 3))]
+    measured = partial(Case, least_coverage=TRACE_COVERAGE)
+    control = partial(Case, most_exposed=1, least_coverage=None)
     return {
-        "fading": (seeds(12), 0.02, 0),
-        "fading, against the informed Willie": (seeds(4, covertness__warden="informed"), 0.02, 0),
-        "fading, trusting the last estimate": (
-            seeds(4, covertness__robust=False, run__cycles=93),
-            1,
-            0,
+        "fading": Case(seeds(12), least_bits=7.0),
+        "fading, against the informed Willie": Case(seeds(4, covertness__warden="informed")),
+        "fading, trusting the last estimate": control(
+            seeds(4, covertness__robust=False, run__cycles=93), least_exposed=0.25
         ),
-        "fading, unprotected": (seeds(4, design__method="unprotected", run__cycles=93), 1, 0),
-        "6 antennas, and a listener with two": (
-            seeds(4, sim__antennas=6, listeners={"eve": {"antennas": 2}}),
-            0.02,
-            0,
+        "fading, unprotected": control(
+            seeds(4, design__method="unprotected", run__cycles=93), least_exposed=0.95
         ),
-        "h.npz, users 0 and 3": (trace("h.npz", 0, 3, 4), 0.02, 7.0),
-        "h.npz, users 2 and 3": (trace("h.npz", 2, 3, 4), 0.02, 3.2),
-        "h.npz, the other ten pairs": ([r for p in others for r in trace("h.npz", *p, 1)], 0.02, 0),
-        "h_wide.npz, users 2 and 3, flat": (trace("h_wide.npz", 2, 3, 4), 0.03, 0),
-        "h_wide.npz, auto": (trace("h_wide.npz", 2, 3, 4, design__subbands="auto"), 0.03, 0),
+        "6 antennas, and a listener with two": Case(
+            seeds(4, sim__antennas=6, listeners={"eve": {"antennas": 2}})
+        ),
+        "h.npz, users 0 and 3": measured(trace("h.npz", 0, 3, 4), least_bits=7.0),
+        "h.npz, users 2 and 3": measured(trace("h.npz", 2, 3, 4), least_bits=3.2),
+        "h.npz, the other ten pairs": measured([r for p in others for r in trace("h.npz", *p, 1)]),
+        "h_wide.npz, users 2 and 3, flat": measured(trace("h_wide.npz", 2, 3, 4), 0.03),
+        "h_wide.npz, auto": measured(trace("h_wide.npz", 2, 3, 4, design__subbands="auto"), 0.03),
     }
 
 
-def describe(name: str, runs: list[dict[str, Any]]) -> tuple[float, float]:
+def judge(name: str, case: Case, runs: list[dict[str, Any]]) -> None:
     key = "willie_informed" if runs[0]["promise"]["warden"] == "informed" else "willie"
     sent = sum(run["cycles_transmitting"] for run in runs)
     truths = [each["truth"] for run in runs for each in (run, *run.get("listeners", {}).values())]
@@ -66,7 +77,16 @@ def describe(name: str, runs: list[dict[str, Any]]) -> tuple[float, float]:
         f"| {'' if None in coverages else f'{mean(coverages):.1%}'} |",
         flush=True,
     )
-    return exposed / sent, average("truth", "bob_rate_bits")
+    report(
+        f"{name}: share exposed", exposed / sent, least=case.least_exposed, most=case.most_exposed
+    )
+    if case.least_bits:
+        report(f"{name}: rate in bits", average("truth", "bob_rate_bits"), least=case.least_bits)
+    if case.least_coverage:
+        report(f"{name}: coverage", mean(coverages), least=case.least_coverage)
+    else:
+        caught = sum(run["verdict"] == "exposed" for run in runs)
+        report(f"{name}: runs called exposed", caught, least=len(runs))
 
 
 def main() -> None:
@@ -78,13 +98,9 @@ def main() -> None:
     ]
     print("| Channels | Sending | Exposed | ξ, true ξ | Inside | Rate, true rate | Coverage |")
     with ProcessPoolExecutor() as pool:
-        found = {name: describe(name, list(pool.map(simulate, c[0]))) for name, c in chosen.items()}
+        for name, case in chosen.items():
+            judge(name, case, list(pool.map(simulate, case.runs)))
         worst = max(run["truth"]["cycles_exposed"] for run in pool.map(simulate, changes))
-    for name, (_, most_exposed, least_bits) in chosen.items():
-        if most_exposed < 1:
-            report(f"{name}: share exposed", found[name][0], most=most_exposed)
-        if least_bits:
-            report(f"{name}: rate in bits", found[name][1], least=least_bits)
     report("most cycles exposed by a sudden change, in 20 runs", worst, most=2)
 
 

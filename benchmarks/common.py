@@ -30,7 +30,8 @@ def report(
 ) -> None:
     """Prints a figure beside its target, and remembers a miss for `finish`."""
     met = (least is None or value >= least) and (most is None or value <= most)
-    target = f"at least {least:g}" if least is not None else f"at most {most:g}"
+    ends = {"at least": least, "at most": most}
+    target = " and ".join(f"{end} {limit:g}" for end, limit in ends.items() if limit is not None)
     # A miss gets every digit, as rounding could make it look like the target.
     shown = f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
     print(f"{name}: {shown if met else value} ({target}: {'met' if met else 'MISSED'})", flush=True)

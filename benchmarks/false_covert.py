@@ -19,7 +19,7 @@ from controller.loop.steering import CannotSend
 
 # Each run takes one value of each, with the given chance; else the default.
 ODDS: list[tuple[float, str, list[Any]]] = [
-    (0.2, "design.method", ["zf"]),
+    (0.3, "design.method", ["zf", "embedded"]),
     (0.15, "design.objective", ["mi"]),
     (0.3, "design.subbands", [2, 8, "auto"]),
     (0.1, "design.power_dbfs", [-30.0, -6.0]),
@@ -53,7 +53,11 @@ ODDS: list[tuple[float, str, list[Any]]] = [
     (0.1, "radio.willie.antennas", [2]),
     (0.1, "listeners.eve.antennas", [1, 2]),
     (0.6, "sim.compression_dbc", [-70.0, -60.0, -55.0, -50.0, -45.0, -40.0, -30.0]),
+    (0.2, "radar.dwell_frames", [4, 8]),
+    (0.8, "sim.targets.walker.speed_mps", [-1.0, 0.3, 2.5, 7.0]),
+    (0.3, "sim.echo_at_users_db", [-20.0, -30.0, -40.0, -50.0, -60.0]),
 ]
+LEAST_COVERT = 0.15  # of the scenarios. A search in which nothing is called covert shows nothing.
 
 
 def drawn(seed: int) -> dict[str, Any]:
@@ -61,6 +65,8 @@ def drawn(seed: int) -> dict[str, Any]:
     picks = {
         key: values[rng.integers(len(values))] for odds, key, values in ODDS if rng.random() < odds
     }
+    if picks.get("design.method") == "embedded":  # it promises nothing against the informed Willie
+        picks.pop("covertness.warden", None)
     return {"run.seed": seed, "run.cycles": 40} | picks
 
 
@@ -87,8 +93,8 @@ def judged(seed: int) -> str:
 
 def judged_message(seed: int) -> str:
     """Its size lies between 300 bytes and 100 kB, and its design is one that `send` takes."""
-    unfit = ("design.method", "covertness.robust", "covertness.criterion", "run.cycles")
-    changes = {key: value for key, value in drawn(seed).items() if key not in unfit}
+    unfit = ("covertness.robust", "covertness.criterion", "run.cycles")
+    changes = {k: v for k, v in drawn(seed).items() if k not in unfit and v != "zf"}
     size = int(10 ** np.random.default_rng([seed, 1]).uniform(2.5, 5))
     message = send(size, changes | {"run.cycles": 80})
     if not message or not message["elements"]:
@@ -109,6 +115,9 @@ def main() -> None:
             found = Counter(pool.map(judge, range(first, first + tries)))
             print(f"{tries} {name}: {dict(found)}")
             report(f"false COVERTs among the {name}", found["false"], most=0)
+            report(
+                f"share of the {name} called covert", found["covert"] / tries, least=LEAST_COVERT
+            )
 
 
 if __name__ == "__main__":

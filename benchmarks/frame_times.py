@@ -21,7 +21,8 @@ PAIRS, FRAMES, SIZE = 10, 24, 20_000
 FIRST = 9  # gaps before the period is fixed, and so before any data
 
 
-def gaps_s(seed: int, sending: bool) -> np.ndarray:
+def gaps_s(seed: int, sending: bool) -> tuple[np.ndarray, int]:
+    """And how many frames carried data."""
     changes = ANY_PORT | {"run.seed": seed, "run.cycles": FRAMES}
     with Emulation(load_settings("fmcomms5", changes)) as emulation, scratch() as folder:
         array, settings, times_s = emulation.bench.array, emulation.settings, []
@@ -33,8 +34,8 @@ def gaps_s(seed: int, sending: bool) -> np.ndarray:
         else:
             session = KeyedSession(settings, folder, make_backend)
         with session:
-            list(session)
-    return np.array([after - before for before, after in pairwise(times_s)][FIRST:])
+            carrying = sum(bool(cycle.data_elements) for cycle in session)
+    return np.array([after - before for before, after in pairwise(times_s)][FIRST:]), carrying
 
 
 def main() -> None:
@@ -42,13 +43,15 @@ def main() -> None:
     for seed in range(PAIRS):
         for sending in rng.permutation(2):
             runs[sending].append(gaps_s(seed, bool(sending)))
+    report("frames with data in a send, at least", min(count for _, count in runs[1]), least=3)
+    report("frames with data in the idle runs", sum(count for _, count in runs[0]), most=0)
     detectors = {
         "the usual gap": np.median,
         "the longest gap over the usual": lambda gaps: gaps.max() / np.median(gaps),
         "the early gaps over the late": lambda gaps: gaps[:5].mean() / gaps[-5:].mean(),
     }
     for name, detector in detectors.items():
-        idle, sending = ([detector(gaps) for gaps in kind] for kind in runs)
+        idle, sending = ([detector(gaps) for gaps, _ in kind] for kind in runs)
         print(f"{name}: idle {median(idle):.4f}, sending {median(sending):.4f}")
         chance = ks_2samp(idle, sending).pvalue
         report(f"{name}: the chance of so large a difference", chance, least=0.05 / len(detectors))

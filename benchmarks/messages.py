@@ -5,10 +5,11 @@ Give the folder that holds h.npz to add the megabyte on measured channels.
 
 import sys
 import tracemalloc
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from controller.loop.session import Backend
 from controller.messages.framing import File
 from controller.messages.outbox import REFUSED
 from controller.messages.sending import Delivery
+from controller.records.cycle import BACKEND_STAGES
 from controller.settings.loading import changed, load_settings
 from controller.settings.model import Settings
 
@@ -45,17 +47,17 @@ def deliver(
     size: int, settings: Settings, make: Callable[[Settings], Backend]
 ) -> dict[str, Any] | None:
     rng = np.random.default_rng(settings.run.seed)
-    file, coding_ms = File("a.bin", rng.bytes(size)), []
+    file, spent_ms = File("a.bin", rng.bytes(size)), Counter[str]()
     with scratch() as folder:
         with Delivery(file, None, settings, folder, make, rng.bytes) as delivery:
             for cycle in delivery:
-                if cycle.data_elements:
-                    coding_ms.append(cycle.timing_ms["encode"])
+                spent_ms.update(cycle.timing_ms if cycle.data_elements else {})
         if delivery.outbox.ended == REFUSED:
             return None
         intact = delivery.copy.exists() and delivery.copy.read_bytes() == file.data
     summary = delivery.summary.to_dict(delivery.ended)
-    coding = median(coding_ms) / summary["timing"]["capture_air_ms"] if coding_ms else None
+    coding_ms = spent_ms["encode"] + spent_ms["decode"]
+    coding = coding_ms / (sum(spent_ms[stage] for stage in BACKEND_STAGES) or 1)
     return summary["message"] | {"intact": intact, "coding": coding}
 
 
@@ -111,8 +113,8 @@ def main() -> None:
     for name, (size, changes) in list(cases.items())[:2]:
         alone = send(size, changes)
         coding = alone["coding"] if alone and alone["intact"] else 1e9
-        report(f"{name}: the loop's coding over a capture's air time", coding, most=3)
-    report("memory at ten times the message", peak_bytes(500_000) / peak_bytes(50_000), most=10)
+        report(f"{name}: encoding and decoding over the simulator's time", coding, most=3)
+    report("memory at ten times the message", peak_bytes(500_000) / peak_bytes(50_000), most=1.5)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Messages, cycles and a sweep by the wall clock, against release 783e804 in the same run.
 
-Give the folder that holds h.npz. Messages and the sweep are whole commands, with their start-up.
+Give the folder that holds h.npz to use measured channels, and not fading. Messages and the sweep are
+whole commands, with their start-up.
 """
 
 import json
@@ -21,8 +22,7 @@ RELEASE = "783e804"
 SWEEP = """
 draws = 1000
 [set]
-sim.trace = {trace}
-sim.trace_willie = 3
+{channels}
 [grid]
 covertness.fixed_v = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05]
 """
@@ -68,9 +68,10 @@ def messages(released: Path, channels: dict[str, Any]) -> None:
         report(f"{method}, ten times the message, memory", now.peak_kb / small.peak_kb, most=1.5)
 
 
-def sweep(released: Path, trace: str) -> None:
+def sweep(released: Path, channels: dict[str, Any]) -> None:
+    lines = "\n".join(f"{key} = {json.dumps(value)}" for key, value in channels.items())
     with scratch() as folder:
-        (spec := folder / "robust.toml").write_text(SWEEP.format(trace=json.dumps(trace)))
+        (spec := folder / "robust.toml").write_text(SWEEP.format(channels=lines))
         then, now = (
             cost_of(tree, "sweep", spec, "--out", folder / name).seconds
             for name, tree in (("then", released), ("now", ROOT))
@@ -93,13 +94,12 @@ def cycles(released: Path, channels: dict[str, Any]) -> None:
 
 
 def main() -> None:
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    trace = str(Path(sys.argv[1], "h.npz").absolute())
-    channels = {"sim.trace": trace, "sim.trace_willie": 3}
+    channels: dict[str, Any] = {}
+    for folder in sys.argv[1:]:
+        channels = {"sim.trace": str(Path(folder, "h.npz").absolute()), "sim.trace_willie": 3}
     with unpacked(RELEASE) as released:
         messages(released, channels)
-        sweep(released, trace)
+        sweep(released, channels)
         cycles(released, channels)
 
 
