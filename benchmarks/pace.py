@@ -1,7 +1,7 @@
 """Messages, cycles and a sweep by the wall clock, against release 783e804 in the same run.
 
-Give the folder that holds h.npz to use measured channels, and not fading. Messages and the sweep are
-whole commands, with their start-up.
+Give the folder that holds h.npz to use measured channels, and not fading. Messages and the sweep
+are whole commands, with their start-up.
 """
 
 import json

@@ -9,6 +9,7 @@ from hypothesis import core, settings
 
 from controller.allocator import reuse_memory
 from tests.reseeding import sitecustomize
+from tests.rooms import fix_room
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -50,3 +51,11 @@ def no_watchdog(monkeypatch):
 def stored_seed(monkeypatch):
     """For a test of a stored sample or of the manual's figures, whose seed is part of them."""
     monkeypatch.delenv("TEST_SEED", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def room(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if marker := request.node.get_closest_marker("room"):
+            fix_room(patch, *marker.args)
+        yield

@@ -1,6 +1,7 @@
 """A new design, warden or back end is one file and one line in a registry, as the manual says."""
 
 import numpy as np
+import pytest
 
 from controller.beamforming import closed_form
 from controller.beamforming.designs import DESIGNS, Design
@@ -32,6 +33,7 @@ def test_a_design(monkeypatch):
     assert simulate(3, design__method="null")[0][-1].design.worst_case_xi == 1
 
 
+@pytest.mark.long
 def test_a_warden(monkeypatch, tmp_path):
     halving = Warden("willie_half", 0.25, lambda received, radar_part: received - radar_part / 2)
     monkeypatch.setitem(WARDENS, "half", halving)

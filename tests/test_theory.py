@@ -5,6 +5,7 @@ from controller.detection import theory
 from tests.support import gaussian
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("excess", "samples"), [(0.5, 1), (0.2, 16), (0.05, 256)])
 def test_error_probabilities_match_monte_carlo(excess, samples):
     energies = (abs(gaussian(np.random.default_rng(0), 2, 20000, samples)) ** 2).mean(axis=2)

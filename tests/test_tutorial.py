@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.runs import started, summary_of, wait_until
 from tests.support import ROOT, require
@@ -53,6 +54,7 @@ def follow(text, folder):
                 printed = done.stdout
 
 
+@pytest.mark.long
 def test_the_steps_in_the_simulator(tmp_path):
     follow(SIMULATED, tmp_path)
     rate_bits = float(re.search(r"Bob's rate +([\d.]+)", TEXT)[1])
@@ -66,6 +68,7 @@ def test_the_steps_in_the_simulator(tmp_path):
         assert (tmp_path / name).stat().st_size > 5000
 
 
+@pytest.mark.long
 def test_the_steps_on_the_emulator(tmp_path):
     require("adi")
     follow(EMULATED, tmp_path)

@@ -43,6 +43,7 @@ def no_plugins_left():
         plugin.remove()
 
 
+@pytest.mark.long
 def test_an_audit_takes_a_plug_in_and_resumes(tmp_path):
     """The tutorial's test has enough pairs to catch the control."""
     (tmp_path / "mine.py").write_text(PLUGIN)
@@ -63,6 +64,7 @@ def test_an_audit_takes_a_plug_in_and_resumes(tmp_path):
         invoke("audit", "--bytes", 301, "--out", tmp_path / "a")
 
 
+@pytest.mark.long
 def test_it_runs_through_the_emulator_with_every_listener(tmp_path):
     require("adi")
     settings = settings_with(listeners={"eve": {"antennas": 2, "protect": False}}, **SHORT)
@@ -105,6 +107,7 @@ def test_bad_input_is_refused_before_anything_is_made(tmp_path, given, words):
         covertbeam.detector("learnt")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "interference", [{}, {"wifi_db": 25.0, "wifi_share": 0.2, "tone_db": 15.0}]
 )
@@ -128,6 +131,7 @@ def test_the_blind_front_end_finds_the_frame(interference):
     assert found >= 9
 
 
+@pytest.mark.long
 def test_a_recording_carries_each_slots_label(tmp_path):
     changes = {"record.iq": True, "sim.willie_snr_db": 0.0}
     run = covertbeam.run("unprotected", changes, cycles=8, seed=1, out=tmp_path)

@@ -11,6 +11,7 @@ LOUD = {"design__power_dbfs": 0.0, "sim__flaws__compression": False}
 DEEP_NULL = {"sim__ageing_db": -70.0, "covertness__fixed_v": 1e-6, "sim__willie_snr_db": 40.0}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("put_back", "detectors", "changes"),
     [
@@ -43,6 +44,7 @@ def test_a_leak_that_is_put_back_is_caught(monkeypatch, put_back, detectors, cha
     assert detectors <= caught_by(pairs_of(**changes))
 
 
+@pytest.mark.long
 def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(monkeypatch):
     radio = leaks.on_a_fake_clock(monkeypatch, [])
     leaks.frames_go_when_ready(monkeypatch)
@@ -50,6 +52,7 @@ def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(m
     assert {"timing", "length"} <= caught_by(pairs_of(10, 1500, 16, radio, sim__bob_snr_db=30.0))
 
 
+@pytest.mark.long
 def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_says_covert(
     monkeypatch,
 ):

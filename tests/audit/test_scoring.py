@@ -23,6 +23,7 @@ def counts_at(xi, audits):
     return (~errors).all(axis=2).sum(axis=1), errors.all(axis=2).sum(axis=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shared", [0.0, 3.0], ids=["independent runs", "a pair's runs alike"])
 def test_idle_against_idle_is_exposed_in_about_5_percent_of_seeds_at_most(monkeypatch, shared):
     """With next to no margin, at ε = 0.01. At 5%, 7 or more of 60 come up three times in 100."""
@@ -35,6 +36,7 @@ def test_idle_against_idle_is_exposed_in_about_5_percent_of_seeds_at_most(monkey
     assert verdicts.count("exposed") < 7
 
 
+@pytest.mark.long
 def test_both_kinds_of_detector_find_the_statistic_and_its_sign_and_cannot_beat_the_truth():
     runs = np.random.default_rng(0).normal(size=(300, 2, 2, 3))
     runs[:, 1, 1, 2] -= 2  # ξ = 2·Q(1) = 0.317
@@ -45,6 +47,7 @@ def test_both_kinds_of_detector_find_the_statistic_and_its_sign_and_cannot_beat_
     assert learnt["xi_high"] > 0.317 and learnt["xi"] < 0.5
 
 
+@pytest.mark.long
 def test_the_learnt_detector_joins_statistics_that_are_too_weak_alone():
     runs = np.random.default_rng(0).normal(size=(40, 2, 20, 2))
     runs[:, 1] += 0.45
@@ -61,6 +64,7 @@ def test_the_interval_holds_the_truth(xi):
     assert 0.94 < chances[likely] @ ((limits[:, 0] <= xi) & (xi <= limits[:, 1])) < 0.97
 
 
+@pytest.mark.long
 def test_the_leak_that_it_says_it_could_show_is_caught_four_times_in_five():
     xi = scoring.detectable_xi(40, 0.9, 3.0)
     caught = scoring.deviations_under(0.9, *counts_at(xi, 2000), 40) > 3.0

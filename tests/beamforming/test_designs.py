@@ -107,6 +107,7 @@ def test_the_sdp_meets_the_closed_form_as_epsilon_vanishes(seed, objective):
     assert nearly == pytest.approx(reached(draw(seed, objective=objective, **PERFECT)), abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("objective", ["rate", "mi"])
 @pytest.mark.parametrize("criterion", [PERFECT, {}], ids=["algorithm 1", "algorithm 2"])
 def test_the_papers_bisection_comes_close_to_the_optimum(objective, criterion):

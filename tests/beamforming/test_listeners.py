@@ -22,6 +22,7 @@ def covertness(warden="energy"):
     return {"criterion": "exact", "epsilon": 0.1, "samples": 16, "warden": warden}
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_designs_come_near_an_independent_bound():
     gaps = []

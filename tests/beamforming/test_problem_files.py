@@ -120,6 +120,7 @@ def test_a_truncated_file_gets_a_message(tmp_path_factory, suffix, share):
         read_problems(path)
 
 
+@pytest.mark.long
 def test_the_command_names_the_line_and_prints_a_table(tmp_path):
     path = tmp_path / "p.jsonl"
     path.write_text(f"{json.dumps(AS_JSON)}\n\n{json.dumps(AS_JSON | {'power': -1})}\n")

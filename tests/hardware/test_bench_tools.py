@@ -52,6 +52,7 @@ def test_doctor_goes_on_past_a_radio_that_it_cannot_reach(emulate):
     assert re.search(r"ok +willie", said)
 
 
+@pytest.mark.long
 def test_doctor_finds_the_skew_that_a_sync_leaves_or_that_no_sync_removes(emulate, monkeypatch):
     _, error = failing(RunError, "doctor", emulate(sim__chip_skew_samples=2).config)
     assert "skew in samples: 2.0 sending, 2.0 receiving" in error
@@ -59,6 +60,7 @@ def test_doctor_finds_the_skew_that_a_sync_leaves_or_that_no_sync_removes(emulat
     assert "1.0 sending" in failing(RunError, "doctor", emulate().config)[1]
 
 
+@pytest.mark.long
 def test_doctor_says_how_busy_the_channel_is(emulate):
     scenario = {"wifi_db": 30.0, "wifi_share": 0.3, "tone_db": 10.0, "at": ["willie"]}
     said = invoke("doctor", emulate(sim__antennas=2, sim__interference=scenario).config).output
@@ -101,6 +103,7 @@ def test_a_survey_that_cannot_be_made_is_refused(arguments, words):
     assert words in failing(InputError, "doctor", *arguments)[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("antennas", [4, 2])
 def test_calibration_finds_a_target_under_leakage_and_clutter(emulate, tmp_path, antennas):
     """Each command tunes anew, which on four antennas redraws the phase between the chips."""

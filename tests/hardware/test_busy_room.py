@@ -5,6 +5,7 @@ import pytest
 from tests.hardware.benches import leave_behind, run_on
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("interference", "cycles", "least_share"),
     [

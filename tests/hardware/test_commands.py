@@ -16,6 +16,7 @@ MUTE, STOP = {"command": "mute", "on": True}, {"command": "stop"}
 DATA_OFF = {"command": "data_beam", "on": False}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", [MUTE, DATA_OFF, STOP], ids=lambda c: c["command"])
 def test_a_command_during_an_sdr_solve(emulate, monkeypatch, command):
     emulation, sdr, waiting, muted = emulate(sim__antennas=2), DESIGNS["sdr"], [], []

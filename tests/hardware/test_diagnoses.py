@@ -31,6 +31,7 @@ def passing_through(change, names=("array", "bob", "willie")):
     return make
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("edge", [0.385, 0.41, 0.45])
 @pytest.mark.parametrize("wifi_db", [None, 30.0], ids=["quiet", "Wi-Fi"])
 def test_a_steep_filter_neither_looks_like_interference_nor_hides_it(edge, wifi_db):

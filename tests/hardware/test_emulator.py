@@ -45,6 +45,7 @@ def test_agc_hides_power_and_old_buffers_outlast_a_change(emulate):
         assert min(levels[:4]) > levels[4] + 10
 
 
+@pytest.mark.long
 def test_closing_a_buffer_starts_the_tones_and_leaving_is_noticed(emulate):
     emulation = emulate(sim__antennas=2)
     with careless(emulation) as (array, _):
@@ -95,6 +96,7 @@ def test_it_has_the_devices_ranges(emulate):
                 setattr(radio, name, value)
 
 
+@pytest.mark.long
 def test_the_command_prints_a_configuration_that_runs(tmp_path):
     with started("emulate", "two-plutos", "--out", tmp_path / "e.toml") as emulator:
         assert "Serving" in emulator.stderr.readline()

@@ -17,6 +17,7 @@ from tests.runs import lines_of, record, run_loop, settings_with, summary_of
 from tests.support import invoke, require
 
 
+@pytest.mark.long
 def test_the_loop_meets_its_figures_with_bob_and_willie_on_one_board(emulate):
     emulation = emulate(whole_frames=True, sim__antennas=2, radio__willie__channel=1)
     _, summary = run_on(emulation, run__cycles=30)

@@ -20,6 +20,7 @@ def python(finding, code, *arguments, cwd=None):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
 
 
+@pytest.mark.long
 def test_without_libiio_the_simulator_works_and_the_radios_say_why(emulate, tmp_path):
     simulate = "from controller.cli.app import app, main; app(['doctor'], standalone_mode=False)"
     done = python(None, f"{simulate}; main()", "run", emulate().config, cwd=tmp_path)

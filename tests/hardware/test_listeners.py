@@ -12,6 +12,7 @@ from tests.support import invoke
 WITNESS = {"eve": {"protect": False}}
 
 
+@pytest.mark.long
 def test_the_loop_hides_from_a_listener_and_a_witness_with_two_antennas_sees_it(emulate):
     emulation = emulate(listeners={"eve": {"channel": 1}, "mal": {"antennas": 2, "protect": False}})
     assert [board.receivers for board in emulation.bench.boards[1:]] == [
@@ -78,6 +79,7 @@ def test_a_lost_protected_listener_is_a_fault(emulate):
         assert emulation.array.registers.muted
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way", ["reboot", "stall"])
 def test_a_lost_witness_is_left_out_and_comes_back(emulate, way):
     emulation = emulate(sim__antennas=2, listeners=WITNESS)

@@ -35,6 +35,7 @@ def test_willie_catches_the_control_and_the_array_ends_muted(config):
     assert gains_db == {chips.MUTED_GAIN_DB}
 
 
+@pytest.mark.long
 def test_the_link_is_not_exposed_and_carries_what_was_predicted(config):
     summary = run(config, run__cycles=30)
     assert summary["cycles_transmitting"] >= 20

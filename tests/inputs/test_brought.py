@@ -74,6 +74,7 @@ def test_a_workspace_gives_its_sample_rate(tmp_path):
     assert estimated("with_fs.mat --sample-rate-hz 5e6")["sample_rate_hz"] == 5e6
 
 
+@pytest.mark.long
 def test_a_weak_code_under_an_offset():
     found = estimated("weak_offset.npy --pilots pilots_long.npy")
     assert found["starts"] == [3000]

@@ -29,6 +29,7 @@ pytestmark = pytest.mark.usefixtures("here")
 BPSK = np.random.default_rng(0).choice([-1.0, 1.0], (2, 256))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("stored", "sent"),
     [
@@ -108,6 +109,7 @@ def test_a_missed_sounding_is_pointed_out():
     assert "1 long gap" in estimated("rx.npy --all")["warnings"][0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("turns", [0.6, -3.25, 40.5])
 def test_weak_soundings_are_all_found_at_any_offset(turns):
     rng = np.random.default_rng(4)

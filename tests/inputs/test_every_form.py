@@ -141,6 +141,7 @@ def binaries(y):
     yield from ((name, {}, 1) for name in ("all.sigmf-collection", "all.sigmf", "ncd.sigmf"))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:Data source does not")  # from sigmf's own converter
 @FEW
 @given(st.integers(0, 10**6), st.integers(3, 5), st.integers(120, 200))

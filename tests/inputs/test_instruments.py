@@ -66,10 +66,12 @@ def test_a_trace_with_no_frequencies():
         trace_for(settings_with(**WIFI, sim__trace_subcarrier=30))
 
 
+@pytest.mark.long
 def test_a_send_outwaits_a_passer_by(tmp_path):
     assert send(tmp_path, 20_000, sim__trace="passer_by.npz")[1]["message"]["delivered"]
 
 
+@pytest.mark.long
 def test_a_room_that_stays_restless_is_named_as_the_cause(tmp_path):
     settings = {"sim.trace": "restless.npz", "waveform.payload_symbols": 16} | ANY_PORT
     with pytest.raises(InputError, match="The cause is movement"):

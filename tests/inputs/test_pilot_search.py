@@ -34,6 +34,7 @@ def test_an_offset_does_not_move_a_zadoff_chu_pilot():
     assert abs(found["h"].item()) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.long
 def test_narrow_pilots_are_found_only_where_they_are():
     with pytest.raises(InputError, match=r"the pilots are not in absent\.npy"):
         estimated("absent.npy --pilots zc_narrow.npy")
@@ -55,6 +56,7 @@ def test_two_answers_that_fit_alike_are_both_named_until_the_offset_is_bounded()
     assert (found.start, found.warnings) == (300, [])
 
 
+@pytest.mark.long
 @settings(max_examples=60)
 @given(
     kind=st.sampled_from(list(PILOTS)),
@@ -77,6 +79,7 @@ def test_no_start_is_wrong_without_a_warning_of_it(kind, offset, snr_db, seed):
         assert found.start == start or "the start is ambiguous" in "".join(found.warnings)
 
 
+@pytest.mark.long
 @settings(max_examples=20)
 @given(kind=st.sampled_from(list(PILOTS)), seed=st.integers(0, 10**6))
 def test_bursts_and_tones_in_their_band_never_pass_for_absent_pilots(kind, seed):

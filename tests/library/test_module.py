@@ -25,6 +25,7 @@ def test_it_has_every_public_name_of_the_controller():
         covertbeam.runn  # noqa: B018
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "words"),
     [

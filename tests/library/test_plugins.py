@@ -111,6 +111,7 @@ def test_a_file_that_will_not_load_is_refused(text, words, tmp_path):
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.long
 def test_a_stored_run_neither_needs_nor_runs_plug_ins(tmp_path, monkeypatch, caplog):
     shutil.copy(EXAMPLES / "own_design.py", "sim.py")
     text = (EXAMPLES / "own_warden.py").read_text(encoding="utf-8")
@@ -146,6 +147,7 @@ def test_a_stored_run_neither_needs_nor_runs_plug_ins(tmp_path, monkeypatch, cap
     assert "the installed plug-in lost did not load: ModuleNotFoundError" in caplog.text
 
 
+@pytest.mark.long
 def test_a_script_with_no_main_guard_sweeps_its_plug_ins_on_workers(tmp_path):
     (tmp_path / "script.py").write_text(
         f"""

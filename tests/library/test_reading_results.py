@@ -49,6 +49,7 @@ def assert_nothing_overlaps_or_is_cut(figure):
         assert not legend.get_window_extent().count_overlaps([panel.bbox for panel in figure.axes])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["v2", "message-v1", "sensing-v1"])
 @pytest.mark.parametrize("width_in", [3.5, 7.16])
 def test_a_runs_figure_fits_a_journal(name, width_in):
@@ -57,6 +58,7 @@ def test_a_runs_figure_fits_a_journal(name, width_in):
     assert_nothing_overlaps_or_is_cut(figure)
 
 
+@pytest.mark.long
 def test_so_does_a_crowded_sweep_which_shows_as_a_short_table(tmp_path):
     result = covertbeam.sweep(CROWDED, draws=8, workers=1)
     assert_nothing_overlaps_or_is_cut(figure := covertbeam.plot(result, width_in=3.5))
@@ -71,6 +73,7 @@ def test_so_does_a_crowded_sweep_which_shows_as_a_short_table(tmp_path):
         covertbeam.plot(result, width_in=350)
 
 
+@pytest.mark.long
 def test_the_sweep_command_gives_svg(tmp_path):
     (spec := tmp_path / "s.toml").write_text("draws = 2\n[grid]\nsim.antennas = [3, 4]\n")
     invoke("sweep", spec, "--out", tmp_path / "out", "--workers", 1, "--format", "svg")
@@ -104,6 +107,7 @@ def test_the_whole_output_is_under_150_words(tmp_path, monkeypatch, line):
     assert "No data was sent in" in invoke("summary", "run", "--full").stdout
 
 
+@pytest.mark.long
 def test_the_cycles_that_too_few_trials_advises_do_settle_it():
     def advice(cycles, seed):
         return brief_of(simulate(cycles, run__seed=seed, covertness__samples=32)[1])

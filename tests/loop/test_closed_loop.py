@@ -13,6 +13,7 @@ def exposed_share(summary):
     return summary["truth"]["cycles_exposed"] / summary["cycles_transmitting"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_the_default_link_is_covert_and_its_figures_are_true(seed):
     _, summary = simulate(100, run__seed=seed)
@@ -48,6 +49,7 @@ def test_willie_catches_the_unprotected_design(seed):
     assert summary["verdict"] == "exposed"
 
 
+@pytest.mark.long
 def test_trusting_the_last_estimate_is_often_exposed():
     assert exposed_share(simulate(30, covertness__robust=False)[1]) > 0.25
 
@@ -59,6 +61,7 @@ def test_one_seed_gives_one_result():
     assert first.w_comm != other.w_comm
 
 
+@pytest.mark.long
 def test_the_informed_willie_catches_a_design_that_leans_on_cover_but_not_his_own():
     _, leaning = simulate(50)
     _, informed = simulate(80, covertness__warden="informed")
@@ -68,6 +71,7 @@ def test_the_informed_willie_catches_a_design_that_leans_on_cover_but_not_his_ow
     assert leaning["willie"]["xi_pooled_predicted"] < leaning["willie"]["xi_predicted"] - 0.3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("change", "seed"), [("move", 0), ("move", 1), ("phase_jump", 2)])
 def test_a_sudden_change_exposes_at_most_two_cycles(change, seed):
     cycles, summary = simulate(32, run__seed=seed, sim__change=change, sim__change_at_cycle=20)
@@ -92,6 +96,7 @@ def test_the_data_beam_stays_off_with_the_reason(changes, words):
     assert not any(from_pairs(cycle.w_comm).any() for cycle in cycles)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -115,17 +120,20 @@ def test_other_settings_run_and_measure_the_truth(changes):
     assert exposed_share(summary) == 0 or not summary["promise"]["error_set"]
 
 
+@pytest.mark.long
 def test_degrading_the_estimate_exposes_a_design_that_does_not_allow_for_it():
     _, summary = simulate(14, run__seed=1, covertness__fixed_v=1e-4, covertness__degrade_v=0.1)
     assert exposed_share(summary) > 0.25
 
 
+@pytest.mark.long
 def test_the_mi_objective_holds_bob_at_his_floor():
     _, summary = simulate(14, run__seed=1, design__objective="mi", design__min_rate_bits=2.0)
     assert summary["bob"]["rate_bits"] == pytest.approx(2, abs=0.15)
     assert summary["radar"]["mi_bits"] > 4
 
 
+@pytest.mark.long
 def test_the_papers_bisection_drives_the_loop():
     changes = {"sim__antennas": 2, "covertness__fixed_v": 0.01, "run__seed": 1}
     slow, fast = (simulate(2, design__method=m, **changes)[0][-1] for m in ("sdr", "optimal"))
@@ -154,6 +162,7 @@ def test_figures_from_different_settings_are_never_pooled():
     assert after["xi"] < 0.1 < 0.7 < before["xi"]
 
 
+@pytest.mark.long
 def test_subbands_carry_more_through_multipath():
     flat, banded = (
         simulate(20, sim__delay_spread_s=3e-7, design__subbands=n, run__seed=2)[1] for n in (1, 8)
@@ -168,6 +177,7 @@ def on_trace(name, cycles, bob, **changes):
     return simulate(cycles, sim__trace=trace, sim__trace_bob=bob, sim__trace_willie=3, **changes)[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("bob", "rate_bits"), [(0, 7.0), (2, 3.2)])
 def test_measured_channels(bob, rate_bits):
     summary = on_trace("h.npz", 93, bob)
@@ -176,6 +186,7 @@ def test_measured_channels(bob, rate_bits):
     assert summary["truth"]["bob_rate_bits"] >= rate_bits
 
 
+@pytest.mark.long
 def test_measured_wideband_channels():
     flat, banded = (on_trace("h_wide.npz", 50, 2, design__subbands=n) for n in (1, 8))
     assert max(exposed_share(flat), exposed_share(banded)) <= 0.03

@@ -15,6 +15,7 @@ def trials(rng, excess, believed, false_alarm=None, frames=20, level=1.0):
     return tally.figures()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("excess", [0.0, 0.0157, 0.1])
 def test_the_interval_holds_the_true_xi_95_times_in_100(excess):
     rng, true_xi = np.random.default_rng(1), theory.detection_error(excess, 256)
@@ -29,6 +30,7 @@ def test_a_wrong_noise_level_and_an_unforeseen_leak_do_not_blind_him():
     assert caught.verdict == "exposed"
 
 
+@pytest.mark.long
 def test_a_threshold_for_a_false_alarm_rate_gives_it():
     figures = trials(np.random.default_rng(3), 0.1, 0.1, false_alarm=0.1, frames=200)
     assert figures.p_fa_low <= 0.1 <= figures.p_fa_high

@@ -15,6 +15,7 @@ from tests.runs import simulate
 WIFI = {"wifi_db": 30.0, "wifi_share": 0.1}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scenario", "share"),
     [

@@ -23,6 +23,7 @@ def excess_by_the_book(cycle, name):
     return (np.vdot(b, b) - abs(np.vdot(a, b)) ** 2 / (1 + np.vdot(a, a))).real
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_six_antennas_hide_from_willie_and_a_listener_with_two(seed):
     cycles, summary = simulate(
@@ -41,6 +42,7 @@ def test_six_antennas_hide_from_willie_and_a_listener_with_two(seed):
     assert {cycle.design.binding for cycle in sent} <= {"willie", "eve"}
 
 
+@pytest.mark.long
 def test_a_second_antenna_at_willie_s_side_catches_a_design_that_leans_on_the_cover():
     """Both witnesses have Willie's very channel. One has another antenna, which nulls the cover."""
     beside = {"protect": False, "distance_wavelengths": 0.0}

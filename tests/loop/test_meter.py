@@ -21,6 +21,7 @@ def readings(cycles, warden):
     return np.array([(meter.xi_low, truth, meter.xi_high) for meter, truth in read]).T
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", [{}, WIFI, TONE], ids=["quiet", "Wi-Fi", "tone"])
 def test_its_interval_is_narrow_holds_the_truth_and_flags_the_exposed(scenario):
     cycles = [
@@ -38,6 +39,7 @@ def test_its_interval_is_narrow_holds_the_truth_and_flags_the_exposed(scenario):
     assert np.mean((low <= truth) & (truth <= high)) >= 0.9
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -57,6 +59,7 @@ def test_the_trials_and_the_meter_follow_the_truth(changes):
     assert willie["xi_low"] <= summary["truth"]["willie_xi"] <= willie["xi_high"]
 
 
+@pytest.mark.long
 def test_the_iq_image_is_counted():
     """A perfect null on a still channel leaves nothing else."""
     still = {"sim__ageing_db": -200.0, "sim__willie_snr_db": 45.0, "design__method": "zf"}
@@ -66,6 +69,7 @@ def test_the_iq_image_is_counted():
     assert np.mean((low <= truth) & (truth <= high)) >= 0.8
 
 
+@pytest.mark.long
 def test_data_that_the_chips_phase_noise_spreads_is_counted():
     flaws = {"all": False, "phase_noise": True}
     still = {"sim__ageing_db": -200.0, "sim__willie_snr_db": 40.0, "design__method": "zf"}
@@ -76,12 +80,14 @@ def test_data_that_the_chips_phase_noise_spreads_is_counted():
     assert (low < truth).all()
 
 
+@pytest.mark.long
 def test_a_design_allows_for_the_chips_phase_noise_on_a_still_channel():
     still = {"sim__ageing_db": -200.0, "sim__willie_snr_db": 35.0, "covertness__warden": "informed"}
     summary = simulate(20, sim__chips=2, run__seed=1, **still)[1]
     assert (summary["cycles_transmitting"], summary["truth"]["cycles_exposed"]) == (14, 0)
 
 
+@pytest.mark.long
 def test_a_narrow_burst_does_not_blind_it():
     """This one leaves the guard bins quiet, so that only the meter's own fit can show it."""
     settings = settings_with(run__cycles=25, run__seed=1, covertness__robust=False)
@@ -103,6 +109,7 @@ def test_a_narrow_burst_does_not_blind_it():
     assert np.mean(high[truth < 0.8] < 0.9) >= 0.9
 
 
+@pytest.mark.long
 def test_repeats_divide_the_noise_in_the_design():
     alone, averaging = (
         simulate(14, run__seed=1, covertness__warden="informed", covertness__repeats=repeats)[1]
@@ -120,6 +127,7 @@ def test_a_replay_reads_the_same(tmp_path):
     assert [line["meter"] for line in lines_of(tmp_path / "again")] == [x["meter"] for x in first]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("wifi_db", [-3.0, 3.0])
 def test_faint_wifi_with_few_gaps_does_not_pass_for_his_noise(wifi_db):
     scenario = {"wifi_db": wifi_db, "wifi_share": 0.9, "at": ["willie"]}

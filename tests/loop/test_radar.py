@@ -40,6 +40,7 @@ def calibrate(path, bench, *steps):
     return bench | {"radar.calibration": str(path)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("antennas", [2, 4, 8])
 def test_the_angle_s_interval_holds_the_truth(antennas):
     radars = [simulate(1, run__seed=seed, sim__antennas=antennas)[0][0].radar for seed in range(20)]
@@ -59,6 +60,7 @@ def test_leakage_with_no_target_is_not_passed_off_as_one(antennas, seed):
     assert any("may be the array hearing itself" in line for line in remarks(summary))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("leakage_db", [None, -10.0, 10.0, 25.0])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_calibration_outlives_the_chips_retuning(retuning, tmp_path, seed, leakage_db):
@@ -71,6 +73,7 @@ def test_a_calibration_outlives_the_chips_retuning(retuning, tmp_path, seed, lea
     assert not radar["may_be_leakage"]
 
 
+@pytest.mark.long
 def test_two_chips_aim_by_angle_only_where_their_phase_can_be_recovered(retuning, tmp_path):
     def aimed(name, bench):
         changes = calibrate(tmp_path / name, REAL | bench) | {"radar.target_angle_deg": 35.0}
@@ -87,6 +90,7 @@ def test_two_chips_aim_by_angle_only_where_their_phase_can_be_recovered(retuning
     assert aimed("quiet.json", {})[0][-1].state == "holding"
 
 
+@pytest.mark.long
 def test_leakage_40_db_over_the_echo_calibrates_and_names_its_limit(retuning, tmp_path):
     bench = calibrate(tmp_path / "c.json", REAL | {"sim.leakage_db": 40.0})
     cycles, summary = simulate(8, design__min_mi_bits=3.0, **bench)
@@ -104,6 +108,7 @@ def test_phases_with_no_background_are_caught(tmp_path, caplog):
     assert "with no background" in caplog.text
 
 
+@pytest.mark.long
 def test_a_background_with_the_target_in_view_is_suspected(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(
         "controller.assembly.backends.make_backend",

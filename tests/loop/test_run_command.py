@@ -56,6 +56,7 @@ def test_bad_input_leaves_nothing_behind(tmp_path, monkeypatch, arguments, words
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_two_default_runs_work_side_by_side_and_ctrl_c_leaves_whole_records(tmp_path):
     with running(tmp_path / "a", ports={}) as first, running(tmp_path / "b", ports={}) as second:
         assert len({first.publish, first.control, second.publish, second.control}) == 4

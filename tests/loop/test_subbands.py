@@ -9,6 +9,7 @@ from tests.runs import record, settings_with, simulate
 from tests.support import gaussian
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("spread_s", "best"), [(0.0, 1), (1e-7, 48)])
 def test_auto_does_as_well_as_the_best_fixed_choice_and_says_what_it_chose(spread_s, best):
     fixed, auto = (
@@ -20,6 +21,7 @@ def test_auto_does_as_well_as_the_best_fixed_choice_and_says_what_it_chose(sprea
     assert f"design.subbands = auto chose {best} for most cycles." in remarks(auto)
 
 
+@pytest.mark.long
 def test_auto_follows_a_room_that_fills_with_echoes_and_the_record_stays_one_table(tmp_path):
     flat, echo = gaussian(np.random.default_rng(0), 2, 2, 4)
     f_hz, grown = np.linspace(-1.25e6, 1.25e6, 9), 0.003 * np.arange(-12, 28).clip(0)
@@ -37,6 +39,7 @@ def test_auto_follows_a_room_that_fills_with_echoes_and_the_record_stays_one_tab
     assert power[6:] == pytest.approx(10**-1.5, rel=0.02)
 
 
+@pytest.mark.long
 def test_a_droop_that_all_antennas_share_costs_next_to_nothing():
     flat, drooping = (
         simulate(40, covertness__warden="informed", run__seed=1, **changes)[1]["truth"]

@@ -73,6 +73,7 @@ def test_a_subscriber_that_never_reads_loses_messages_instead_of_blocking(contex
     assert 0 < received < 2000
 
 
+@pytest.mark.long
 def test_ctl_steers_a_run_and_the_record_shows_it(tmp_path):
     def reaches(state):
         return wait_until(lambda: [x for x in lines_of(tmp_path)[-1:] if x["state"] == state])[0]

@@ -23,6 +23,7 @@ def track(channels, coverage=0.99):
     return tracker, np.mean(covered)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("coverage", "most"), [(0.8, 0.89), (0.99, 0.999)])
 @pytest.mark.parametrize("kind", ["jitter", "drift", "heavy tails"])
 def test_the_stated_coverage_is_reached_without_waste(kind, coverage, most):

@@ -31,6 +31,7 @@ def walking_trace(path, still=200, walking=40):
     return str(path)
 
 
+@pytest.mark.long
 def test_a_threshold_for_few_false_alarms_does_not_blind_the_verdict():
     changes = {"design__method": "zf", "sim__ageing_db": -28.0, "detector__false_alarm": 0.01}
     _, summary = simulate(60, **changes)
@@ -40,6 +41,7 @@ def test_a_threshold_for_few_false_alarms_does_not_blind_the_verdict():
     assert willie["p_fa"] < 0.03
 
 
+@pytest.mark.long
 def test_wifi_at_willie_does_not_blind_him():
     _, summary = simulate(60, covertness__robust=False, **WIFI_AT_WILLIE)
     willie = summary["willie"]
@@ -47,6 +49,7 @@ def test_wifi_at_willie_does_not_blind_him():
     assert willie["xi_low"] <= summary["truth"]["willie_xi"] <= willie["xi_high"]
 
 
+@pytest.mark.long
 def test_a_short_exposure_is_not_lost_in_a_long_mean(tmp_path):
     trace = walking_trace(tmp_path / "walk.npz")
     cycles, summary = simulate(215, sim__trace=trace, covertness__fixed_v=0.005)
@@ -99,6 +102,7 @@ def test_the_meter_alone_does_not_make_a_run_covert():
     assert tally_of(*[(0.99, 1.0)] * 200, trials=False).verdict == "undecided"
 
 
+@pytest.mark.long
 def test_the_default_run_is_covert_at_its_full_rate():
     _, summary = simulate(150)
     assert (summary["verdict"], summary["cycles_exposed"]) == ("covert", 0)
@@ -148,6 +152,7 @@ def test_a_noise_level_that_interference_all_but_hides_is_not_trusted():
     assert false_covert.judged(536) in ("undecided", "exposed")
 
 
+@pytest.mark.long
 def test_cycles_that_the_meter_cannot_clear_of_the_limit_are_in_doubt():
     """Five cycles lie just under 0.9, and the estimates of three of them just over it."""
     changes = {"design__subbands": "auto", "covertness__robust": False, "sim__antennas": 6}
@@ -156,11 +161,13 @@ def test_cycles_that_the_meter_cannot_clear_of_the_limit_are_in_doubt():
     assert summary["verdict"] == "undecided"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_the_search_finds_no_false_covert_in_its_first_runs(seed):
     assert false_covert.judged(seed) != "false"
 
 
+@pytest.mark.long
 def test_a_leak_too_diffuse_for_one_frame_to_show_is_not_called_covert():
     """Two antennas null the cover, and see the data that the chips' own phase noise spreads."""
     scenario = {"sim__willie_snr_db": 45.0, "sim__ageing_db": -200.0, "sim__delay_spread_s": 1e-7}

@@ -62,6 +62,7 @@ def test_every_start_time_is_found():
         assert abs(got.gains[0, 0]) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.long
 def test_bit_errors_match_the_textbook():
     frame, samples, _ = link(order=4, sim__bob_snr_db=2.0, sim__flaws=False)
     got = receive(samples, frame, 31, True)
@@ -117,6 +118,7 @@ def test_a_loud_frame_is_turned_down_whole_by_its_weights_and_then_seldom_clips(
     assert sum(build_frame(layout, weights, 0, number).clipped for number in range(60)) <= 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("antennas", [5, 16])
 def test_a_weak_frame_is_estimated_well_or_not_at_all(antennas):
     """There the frequency error can be a whole turn between two pilots of one antenna."""

@@ -37,6 +37,7 @@ def test_any_length_and_rate_comes_back_through_mild_noise(size, rate, seed):
     assert code.decode(llrs, KEY.is_sealed) == [blocks[0], None]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rail_bits", range(1, 6))
 def test_soft_bits_and_their_capacity_match_brute_force(rail_bits):
     rng, sinr, count = np.random.default_rng(rail_bits), 0.8 * 4.0**rail_bits, 8000

@@ -28,6 +28,7 @@ def compression_for(distortion_dbc):
     return (10 ** (distortion_dbc / 10) / 2) ** 0.5 / DRIVE
 
 
+@pytest.mark.long
 def test_the_simulators_truth_matches_its_own_samples():
     """Willie's power with data over that without, on the same radar symbols and a perfect null."""
     flaws = {"all": False, "compression": True}
@@ -74,6 +75,7 @@ def test_the_quadratic_is_the_divergence_of_two_gaussians(seed, antennas, cover)
     assert z @ shift.square @ z == pytest.approx(2 * divergence, rel=0.02, abs=1e-13)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "scenario", [{}, {"sim__interference": {"wifi_db": 25.0, "wifi_share": 0.2}}]
 )
@@ -91,6 +93,7 @@ def test_the_probes_find_each_chains_compression_within_their_interval(scenario)
     assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.4
 
 
+@pytest.mark.long
 def test_a_plain_run_is_exposed_by_compression_alone():
     still = {"sim__ageing_db": -200.0, "design__method": "zf", "run__seed": 1}
     cycles, summary = simulate(14, sim__compression_dbc=-30.0, **still)
@@ -100,6 +103,7 @@ def test_a_plain_run_is_exposed_by_compression_alone():
     assert simulate(14, **still)[1]["truth"]["willie_xi"] > 0.95
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("distortion_dbc", "seed"), [(-50.0, 0), (-40.0, 1)])
 def test_a_message_pays_for_it_and_the_meter_follows_the_truth(tmp_path, distortion_dbc, seed):
     _, summary = send(tmp_path, 30_000, sim__compression_dbc=distortion_dbc, run__seed=seed)
@@ -125,6 +129,7 @@ def by_the_whole_load(samples, c):
     return (symbols * (1 - 2 * c * load)).reshape(samples.shape)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("curve", [softly, cubic, by_the_whole_load])
 def test_another_benchs_amplifiers_give_no_false_covert(tmp_path, curve):
     """The true ξ is by Monte Carlo: each frame's beams through the curve, with data and not."""
@@ -168,6 +173,7 @@ def test_a_shift_that_no_probe_saw_counts_where_it_is_plain():
 LOUD_AT_WILLIE = {"sim__willie_snr_db": 55.0, "sim__compression_dbc": -45.0, "run__seed": 7}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("antennas", [1, 2])
 def test_distortion_beside_the_band_has_no_cover(antennas):
     """The radar hides all that falls in the band, so neither the trials nor the fit can see it."""
@@ -182,6 +188,7 @@ def test_distortion_beside_the_band_has_no_cover(antennas):
     )
 
 
+@pytest.mark.long
 def test_a_message_pays_for_the_distortion_beside_the_band(tmp_path):
     message = send(tmp_path, 3000, run__cycles=40, sim__bob_snr_db=50.0, **LOUD_AT_WILLIE)[1][
         "message"

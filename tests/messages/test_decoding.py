@@ -26,6 +26,7 @@ from tests.support import gaussian
 SHORT = {"waveform__payload_symbols": 16, "design__method": "embedded"}
 
 
+@pytest.mark.long
 def test_a_seed_fixes_the_run_wherever_the_decoding_is_done(tmp_path, monkeypatch):
     in_thread, summary = send(tmp_path / "thread", 25_000, **SHORT)
     asked, made = [], decoding.DecodingProcess

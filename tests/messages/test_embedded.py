@@ -118,6 +118,7 @@ def test_no_frame_repeats_under_one_key_even_if_the_systems_randomness_does(tmp_
     assert abs(np.triu(np.corrcoef(sent), 1)).max() < 0.25
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "least_bits"),
     [
@@ -138,11 +139,13 @@ def test_100_kb_arrive(tmp_path, changes, least_bits):
     assert "not a measured ξ" in sentence and "As a check" in sentence
 
 
+@pytest.mark.long
 def test_the_amplifiers_distortion_is_not_taken_for_bursts(tmp_path):
     _, summary = send(tmp_path, 10_000, run__seed=1, sim__compression_dbc=-30.0, **E)
     assert summary["message"]["delivered"] and summary["cycles_transmitting"] <= 6
 
 
+@pytest.mark.long
 def test_bob_beside_willie_in_a_measured_room(tmp_path):
     pair = {
         "sim__trace": str(public_data("ubilocate/h.npz")),
@@ -152,6 +155,7 @@ def test_bob_beside_willie_in_a_measured_room(tmp_path):
     assert send(tmp_path, 200_000, **E, **pair)[1]["message"]["bits_per_element"] > 6.5
 
 
+@pytest.mark.long
 def test_two_stock_plutos_with_no_willie(tmp_path):
     require("adi")
     (tmp_path / "a").write_bytes(data := np.random.default_rng(0).bytes(100_000))
@@ -189,6 +193,7 @@ def test_a_lost_willie_stops_nothing():
     assert all(cycle.state == "transmitting" for cycle in cycles[1:])
 
 
+@pytest.mark.long
 def test_a_plain_run_measures_bob_and_both_wardens():
     _, summary = simulate(25, run__seed=1, **E)
     bob, truth = summary["bob"], summary["truth"]
@@ -231,6 +236,7 @@ def on_the_arrays_own_samples(settings):
     return backend
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("backend", [make_backend, on_the_arrays_own_samples])
 def test_the_audit_catches_nothing_but_the_same_mapping_without_its_dither(monkeypatch, backend):
     strong = {
@@ -245,6 +251,7 @@ def test_the_audit_catches_nothing_but_the_same_mapping_without_its_dither(monke
     assert "moments" in caught_by(pairs_of(10, 2500, 6, backend, **E, **strong))
 
 
+@pytest.mark.long
 def test_sweeps_take_it_at_every_level():
     grid = {"design.method": ["optimal", "embedded"]}
     nulling, embedded = covertbeam.sweep({"grid": grid}, draws=5, workers=1)["rate_bits"]
@@ -269,6 +276,7 @@ def test_the_stored_sample_still_opens():
     assert covertbeam.load_run(SAMPLE / "run").summary["message"] == stored["message"] | newer
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("frames_with_data", [1, 20])
 def test_the_checks_interval_allows_for_the_error_that_a_frames_trials_share(frames_with_data):
     """Each frame's level comes from its pilots. Here it errs by 3%, and data shows nothing."""

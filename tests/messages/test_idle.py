@@ -80,6 +80,7 @@ def short_waits(monkeypatch):
     monkeypatch.setattr("controller.loop.pacing.Pacer.wait", lambda self, check: None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("emulated", "pairs"), [(False, 10), (True, 5)], ids=["sim", "emulator"])
 def test_no_detector_tells_a_send_from_the_idle_radar(tmp_path, short_waits, emulated, pairs):
     if emulated:
@@ -88,6 +89,7 @@ def test_no_detector_tells_a_send_from_the_idle_radar(tmp_path, short_waits, emu
         assert deviations(idle, sending) < stdtrit(pairs - 1, 0.995), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("leak", "name"),
     [
@@ -107,6 +109,7 @@ def test_each_detector_wins_when_its_leak_is_put_back(tmp_path, monkeypatch, lea
     assert 1 - ks_2samp(idle, sending, method="asymp").statistic < 0.2  # his ξ
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("power_dbfs", [-15.0, -3.0])
 def test_the_radar_beam_and_the_level_do_not_depend_on_the_size(tmp_path, power_dbfs):
     """With the same nonces, the runs' pilots meet the same noise, and their estimates agree."""
@@ -214,6 +217,7 @@ def test_the_commands_stay_on_for_their_frames_and_record_each(tmp_path):
     invoke("report", tmp_path / "idle")
 
 
+@pytest.mark.long
 def test_python_has_both_and_a_refused_send_stays_on_too(tmp_path):
     run = covertbeam.idle("sim", cycles=8)
     assert (list(run["cause"][6:]), run.summary["cycles_transmitting"]) == (["idle"] * 2, 0)
@@ -223,6 +227,7 @@ def test_python_has_both_and_a_refused_send_stays_on_too(tmp_path):
     assert (summary_of(tmp_path)["cycles"], summary_of(tmp_path)["cycles_transmitting"]) == (70, 0)
 
 
+@pytest.mark.long
 def test_a_send_gives_every_wardens_xi_for_the_whole_message(tmp_path):
     _, summary = send(tmp_path, 60_000, listeners={"walter": {"protect": False}})
     wardens, truth = summary["message"]["wardens"], summary["message"]["wardens_true"]

@@ -11,6 +11,7 @@ from controller.waveform.layout import layout_for
 from tests.support import gaussian
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("cover", "evidence"), [(0.0, 0.0632), (0.0, 1.0), (30.0, 1.0)])
 def test_a_detector_that_pools_two_frames_errs_as_the_theory_says(cover, evidence, frames):
     """He is given the slots and each frame's k, which is more than a real one has."""

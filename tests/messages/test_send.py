@@ -38,6 +38,7 @@ def true_xi(cycles, key="willie_excess"):
     return math.erfc(math.sqrt(evidence / 8))
 
 
+@pytest.mark.long
 def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path):
     cycles, summary = send(tmp_path, 100_000)
     message, xi = summary["message"], true_xi(cycles)
@@ -53,6 +54,7 @@ def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path):
     assert message["bits_per_element"] == 800_000 / message["elements"] > 4.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_2_kb_hide_from_the_informed_willie_well_under_one_bit(tmp_path, seed):
     cycles, summary = send(tmp_path, 2000, run__seed=seed, covertness__warden="informed")
@@ -63,6 +65,7 @@ def test_2_kb_hide_from_the_informed_willie_well_under_one_bit(tmp_path, seed):
     )
 
 
+@pytest.mark.long
 def test_a_measured_room_carries_over_five_bits_an_element(tmp_path):
     trace = str(public_data("ubilocate/h.npz"))
     cycles, summary = send(tmp_path, 60_000, sim__trace=trace, sim__trace_willie=3)
@@ -70,6 +73,7 @@ def test_a_measured_room_carries_over_five_bits_an_element(tmp_path):
     assert true_xi(cycles) >= 0.9
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -90,6 +94,7 @@ def test_it_gets_through_a_hard_room(tmp_path, changes):
     assert true_xi(cycles) >= 0.9
 
 
+@pytest.mark.long
 def test_100_kb_cross_the_emulator_beside_wifi(tmp_path):
     with Emulation(settings_with(sim__interference={"wifi_db": 30.0, "wifi_share": 0.1})) as bench:
         truth = truth_of(bench.bench.air)
@@ -264,6 +269,7 @@ def test_bad_input_is_refused_and_leaves_nothing(tmp_path, monkeypatch, size, ar
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.long
 def test_a_refusal_keeps_its_soundings_and_the_size_that_is_said_to_fit_does(tmp_path):
     tight = {"covertness.warden": "informed", "covertness.epsilon": 0.06, "run.seed": 3}
     words = r"1 MB cannot be hidden.* about ([\d.]+) kB would"

@@ -25,6 +25,7 @@ for size in window.size(), window.layout().minimumSize():
 """
 
 
+@pytest.mark.long
 def test_at_a_scale_factor_of_two_it_fits_1920_by_1080():
     command = [sys.executable, "-c", SMALLEST, ROOT / "tests" / "samples" / "v2" / "run"]
     scaled = os.environ | {"QT_SCALE_FACTOR": "2"}

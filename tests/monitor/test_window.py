@@ -90,6 +90,7 @@ def test_the_controls_steer_a_run_and_unprotected_turns_the_verdict(open_window,
     assert window.banner.count.text() == f"{summary['cycles_exposed']} cycles\nexposed"
 
 
+@pytest.mark.long
 def test_it_starts_first_outlives_a_run_and_follows_the_next(open_window, tmp_path_factory):
     folder = tmp_path_factory.mktemp("r")
     ports = {"telemetry.publish": f"ipc://{folder}/p", "telemetry.control": f"ipc://{folder}/c"}
@@ -137,6 +138,7 @@ def test_bad_messages_are_counted_and_gaps_are_seen(open_window, finished):
     assert window.banner.detail.textFormat() == Qt.PlainText
 
 
+@pytest.mark.long
 def test_a_finished_run_has_a_slider_and_exports(open_window, finished, tmp_path):
     window = open_window(finished)
     xi = window.charts[2]
@@ -235,6 +237,7 @@ def test_a_dwell_shows_its_map_and_its_tracks_in_place_of_the_mi(open_window):
     assert chart.tracks.getData()[0].tolist() == [track.angle_deg]
 
 
+@pytest.mark.long
 def test_screenshots_need_no_display_and_a_killed_monitor_leaves_the_run_alone(finished, tmp_path):
     bare = {
         k: v
@@ -259,6 +262,7 @@ def test_screenshots_need_no_display_and_a_killed_monitor_leaves_the_run_alone(f
     assert min((tmp_path / name).stat().st_size for name in ("a.png", "b.png")) > 50000
 
 
+@pytest.mark.long
 def test_run_starts_the_monitor_too(tmp_path):
     with running(tmp_path, "--gui") as run:
         (monitor,) = wait_until(psutil.Process(run.pid).children)

@@ -104,6 +104,7 @@ def test_a_damaged_recording_is_explained(tmp_path, suffix, spoil, words):
         read(tmp_path / "a.sigmf-meta")
 
 
+@pytest.mark.long
 @given(st.sampled_from(["a.npy", "a.npz", "a.mat", "b.mat", "b.sigmf"]), st.floats(0, 0.6))
 def test_any_truncated_file_is_explained(tmp_path_factory, name, share):
     folder = tmp_path_factory.mktemp("cut")
@@ -171,6 +172,7 @@ def test_multipath_is_estimated_per_subcarrier_and_a_flat_fit_warns():
     assert "use --fft-size" in estimate(source(capture), source(pilots), None).warnings[0]
 
 
+@pytest.mark.long
 def test_the_result_feeds_solve_and_the_simulator(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("rx.npy", CAPTURE), np.save("tx.npy", PILOTS)

@@ -125,6 +125,7 @@ def assert_whole_again(folder, out):
     assert_valid_sigmf(folder, finished)
 
 
+@pytest.mark.long
 def test_a_killed_run_opens_reports_and_replays(tmp_path):
     folder = tmp_path / "run"
     with running(folder, "--set=record.iq=true") as run:
@@ -140,6 +141,7 @@ def test_a_killed_run_opens_reports_and_replays(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_so_does_one_that_ran_out_of_room(tmp_path):
     folder = tmp_path / "run"
     limited = ["sh", "-c", 'ulimit -f 16000; exec "$@"', "sh", *COMMAND]

@@ -44,6 +44,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(run):
     assert "&lt;b&gt;&amp;run" in page
 
 
+@pytest.mark.long
 def test_a_run_that_never_sent_data_reports_why(tmp_path):
     record(tmp_path, settings_with(run__cycles=8, design__min_mi_bits=20.0))
     assert covertbeam("report", tmp_path).returncode == 0
@@ -94,6 +95,7 @@ def test_a_message_leads_the_figure(run, tmp_path):
     assert [curve[-1] for curve in (*progress.values(), *left.values())] == [0.55, 0.275, 450]
 
 
+@pytest.mark.long
 def test_arrays_csv_and_mat_hold_the_record(run, tmp_path):
     lines, loaded = lines_of(run), load_run(run)
     rates = [np.nan] + [line["bob"]["rate_bits"] for line in lines[1:]]

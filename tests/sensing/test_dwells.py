@@ -18,6 +18,7 @@ from tests.sensing.bench import Room, nearest
 from tests.support import gaussian
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("chips", "most_loss_db"), [(1, 2.5), (2, 4.5)])
 def test_one_target_is_measured_near_the_bound_with_no_ghost(chips, most_loss_db):
     room, losses_db, misses = Room(chips, {"sim.chips": chips}), [], []
@@ -33,6 +34,7 @@ def test_one_target_is_measured_near_the_bound_with_no_ghost(chips, most_loss_db
     assert np.sqrt(np.mean(np.square(misses))) < 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chips", [1, 2])
 def test_two_targets_are_told_apart_by_angle_or_by_speed(chips):
     room = Room(3, {"sim.chips": chips})
@@ -70,11 +72,13 @@ def test_interference_makes_no_targets(interference):
         assert len(sensing.detections) == 1 and nearest(sensing, 20, 1.2)
 
 
+@pytest.mark.long
 def test_empty_dwells_give_false_alarms_at_the_set_rate():
     room = Room(4, {"radar.false_alarm": 1.0, "waveform.payload_symbols": 16}, calibrated=False)
     assert 0.5 < np.mean([len(room.dwell()[0].detections) for _ in range(40)]) < 1.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("calibrated", [True, False])
 def test_the_threshold_is_that_of_monte_carlo(calibrated):
     rng, doppler, ones = np.random.default_rng(0), Doppler(8, 6, 1.2), np.ones(3)

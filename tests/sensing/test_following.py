@@ -44,6 +44,7 @@ def test_tracks_keep_their_numbers_through_a_crossing_a_gap_and_false_alarms():
     assert not tracker.confirmed
 
 
+@pytest.mark.long
 def test_a_walker_is_followed_and_a_replay_finds_the_same(tmp_path):
     run = covertbeam.run("walker", STRONG | {"record.iq": True}, cycles=12, out=tmp_path / "run")
     walker = run.summary["sensing"]["targets"]["walker"]
@@ -63,6 +64,7 @@ def test_a_walker_is_followed_and_a_replay_finds_the_same(tmp_path):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["optimal", "embedded"])
 def test_with_no_target_it_searches_and_a_file_arrives(tmp_path, method):
     changes = SHORT | {
@@ -78,6 +80,7 @@ def test_with_no_target_it_searches_and_a_file_arrives(tmp_path, method):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["optimal", "embedded"])
 def test_a_floor_turns_the_beam_to_the_target(method):
     changes = STRONG | {"design.method": method, "sim.targets.walker.walks": False}
@@ -105,12 +108,14 @@ def test_one_antenna_gives_a_speed_also_after_a_command_lengthens_the_frame():
             loop.set({"covertness.samples": 1500})
 
 
+@pytest.mark.long
 def test_a_strong_echo_at_willie_exposes_no_cycle():
     changes = STRONG | {"sim.echo_at_users_db": -20.0, "radar.max_angle_error_deg": 0.6}
     summary = covertbeam.run("walker", changes, cycles=18).summary
     assert summary["cycles_transmitting"] >= 10 and summary["truth"]["cycles_exposed"] == 0
 
 
+@pytest.mark.long
 def test_two_walkers_are_followed_through_the_emulator_while_a_file_arrives(tmp_path, monkeypatch):
     require("adi")
     monkeypatch.setattr("controller.loop.pacing.Pacer.wait", lambda self, check: None)

@@ -13,6 +13,7 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": F
 LOCAL |= {"protocol": "tcp://", "n_workers": 0, "scheduler_kwargs": {"dashboard": False}}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("loss", ["has had no worker", "has gone"])
 def test_it_ends_and_then_resumes(tmp_path, monkeypatch, loss):
     (spec := tmp_path / "s.toml").write_text("draws = 3\n[grid]\nsim.antennas = [3, 4]\n")

@@ -28,6 +28,7 @@ def test_a_witness_changes_no_other_number_and_sees_more_as_he_moves_away():
     assert beside == 0 < near < far
 
 
+@pytest.mark.long
 def test_a_listener_with_two_antennas_is_exposed_unless_protected():
     fixed = {"sim.antennas": 6, "listeners.eve.antennas": 2}
     result = swept(fixed, {"listeners.eve.protect": [False, True]}, draws=1)
@@ -71,6 +72,7 @@ def test_on_a_trace_each_antenna_is_a_user(tmp_path):
     assert other.mean() < 0.5
 
 
+@pytest.mark.long
 def test_the_loops_rows_have_the_meters_figures_for_each_listener(tmp_path):
     fixed = {"run.cycles": 6, "record.iq": True, "sim.antennas": 5}
     spec = {"level": "loop", "set": fixed | {"covertness.fixed_v": 0.02}}

@@ -45,6 +45,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("objective", ["rate", "mi"])
 @pytest.mark.parametrize(
     "rising",
@@ -68,6 +69,7 @@ def test_the_papers_true_trends_hold_in_every_draw(tmp_path, objective, rising):
     assert (steps.mean(axis=1) > 1e-5).all()
 
 
+@pytest.mark.long
 def test_only_the_design_that_is_not_robust_breaks_its_bound(tmp_path):
     grid = "[set]\ncovertness.fixed_v = 0.005\n[grid]\ncovertness.robust = [true, false]"
     results = sweep(tmp_path, grid, draws=150)
@@ -96,6 +98,7 @@ def test_infeasible_and_failed_draws_are_counted_and_the_rest_go_on(tmp_path):
     assert "no.npz" in rows(tmp_path / "out/results.csv")[-1]["reason"]
 
 
+@pytest.mark.long
 def test_a_killed_sweep_resumes_to_the_same_table_on_any_workers(tmp_path):
     spec = write(tmp_path, f"[set]\ncovertness.fixed_v = 0.005\n{EPSILON}", draws=150)
     journal = tmp_path / "cut" / "journal.jsonl"
@@ -117,6 +120,7 @@ def test_a_killed_sweep_resumes_to_the_same_table_on_any_workers(tmp_path):
         invoke("sweep", spec, "--out", journal.parent)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_table_with_each_sweeps_own_plug_ins(tmp_path, request):
     distributed = require("distributed")
     request.addfinalizer(lambda: [plugin.remove() for plugin in list(PLUGINS.values())])
@@ -140,6 +144,7 @@ def test_a_dask_cluster_gives_the_same_table_with_each_sweeps_own_plug_ins(tmp_p
         assert cluster.scheduler.n_tasks >= 6  # a batch for each point of each sweep
 
 
+@pytest.mark.long
 def test_the_whole_loop_shares_its_channels_between_points(tmp_path):
     text = 'level = "loop"\n[set]\nrun.cycles = 9\n[grid]\nsim.flaws.dc_offset = [false, true]'
     rates = sweep(tmp_path, text, draws=2)["rate_bits_true"]
@@ -147,6 +152,7 @@ def test_the_whole_loop_shares_its_channels_between_points(tmp_path):
     assert abs(rates[0, 0] - rates[0, 1]) > 0.1
 
 
+@pytest.mark.long
 def test_radios_take_one_point_at_a_time_and_keep_their_runs(tmp_path):
     require("adi")
     with Emulation(settings_with(sim__antennas=2, run__cycles=9)) as emulation:
@@ -184,6 +190,7 @@ def test_a_bad_specification_is_refused_before_any_work(tmp_path, text, words):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_paper_makes_every_figure(tmp_path, monkeypatch):
     (shortened := tmp_path / "specs").mkdir()
     for path in bundled_files(SWEEPS).values():
