@@ -4,7 +4,13 @@ from statistics import fmean
 from typing import NamedTuple
 
 from controller.formatting import figure
-from controller.presentation.wording import EMBEDDED_WORDS, dead_link, verdict_word, with_interval
+from controller.presentation.wording import (
+    DOUBTS,
+    EMBEDDED_WORDS,
+    dead_link,
+    verdict_word,
+    with_interval,
+)
 from controller.records.cycle import IDLE, PROBING, TRANSMITTING, Cycle, WardenFigures
 from controller.records.message import MessageFigures
 from controller.records.names import listening_as, spoken
@@ -100,6 +106,8 @@ def _of_cycle(state: State, cycle: Cycle) -> Verdict:
         return says("undecided", "IN DOUBT", f"Cycle {doubt.cycle.cycle}: {doubted}")
     if cycle.data_elements and cycle.exposed is None:
         return says("undecided", "IN DOUBT", "The meter could not measure this frame.")
+    if cycle.doubts:
+        return says("undecided", "IN DOUBT", _doubts(cycle))
     if verdict == "covert":
         return says("covert", "COVERT")
     if verdict_word("undecided", [vars(figures) for figures in protected]) == "IN DOUBT":
@@ -172,7 +180,11 @@ def _of_message(state: State, cycle: Cycle, message: MessageFigures) -> Verdict:
         return Verdict("undecided", "NOTHING ARRIVES", detail)
     if message.verdict == "covert":
         return Verdict("covert", "COVERT", detail)
-    return Verdict("undecided", "UNRESOLVED", detail)
+    return Verdict("undecided", "UNRESOLVED", f"{detail}\n{_doubts(cycle)}".strip())
+
+
+def _doubts(cycle: Cycle) -> str:
+    return " ".join(DOUBTS.get(doubt, "") for doubt in cycle.doubts)
 
 
 def _is_arriving(state: State, message: MessageFigures) -> bool:

@@ -34,7 +34,8 @@ def brief_of(summary: dict[str, Any]) -> Brief:
         brief = _of_segments(summary)
     else:
         brief = _of_run(summary)
-    carried, every = "message" in summary, list(brief.warnings)
+    carried = "message" in summary
+    every = [*(wording.DOUBTS[doubt] for doubt in summary["doubts"]), *brief.warnings]
     every += (
         [one for one in message_remarks(summary) if isinstance(one, Caution)] if carried else []
     )

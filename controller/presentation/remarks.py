@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from controller.formatting import counted, figure
-from controller.presentation.wording import KNOWS, listeners_of, with_interval
+from controller.presentation.wording import DOUBTS, KNOWS, listeners_of, with_interval
 from controller.records.cycle import IDLE, PROBING
 from controller.records.names import spoken
 
@@ -26,6 +26,7 @@ def shown(remark: str) -> str:
 def remarks(segment: dict[str, Any], per_decision: bool = True) -> list[str]:
     """Without `per_decision`, the run carried a message, and made a promise for all of it."""
     lines = [f"Data went out in {segment['cycles_transmitting']} of {segment['cycles']} cycles."]
+    lines += [Caution(DOUBTS[doubt]) for doubt in segment["doubts"]]
     lines += _on_holds(segment)
     if sensing := segment.get("sensing"):
         lines += _on_sensing(sensing)
@@ -47,7 +48,10 @@ def message_remarks(summary: dict[str, Any]) -> list[str]:
         ]
     if not message["stop_hidden"]:
         lines.append(
-            Caution("The time on the air shows the message's size; --cycles N hides that too.")
+            Caution(
+                "The run ended with the message, which shows that there was one, and its size. "
+                "--cycles N hides both."
+            )
         )
     if message["budget_spent"] * message["compression_share"] > _COSTLY_COMPRESSION:
         lines.append(

@@ -1,13 +1,14 @@
 """A summary's verdict and figures in plain words, for the terminal, the monitor and the report."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from controller.formatting import counted, figure, size_in_bytes
 from controller.records.cycle import IDLE
 from controller.records.names import listening_as
 from controller.records.statistics.trials_needed import growth_needed
-from controller.records.statistics.verdict import of_interval
+from controller.records.statistics.verdict import BARE_EDGES, REFUTED_SET, of_interval
 
 Table = tuple[list[str], list[list[str]]]
 # Past either, uncoded data is of no use.
@@ -27,6 +28,12 @@ KNOWS = {
     "energy": "who does not know the radar's symbols",
     "informed": "who knows the radar's symbols",
 }
+DOUBTS = {
+    BARE_EDGES: "This run used version 1 of the frame on a channel with multipath. That frame "
+    "leaks where two symbols meet, which these figures do not count.",
+    REFUTED_SET: "The error set that covertness.fixed_v gives did not hold the measured channel. "
+    "Raise it, or leave it out so that the set is learnt.",
+}
 _MOST_CYCLES_ADVISED = 10**6
 _SEES = {"covert": "no", "exposed": "yes", "undecided": "cannot tell"}
 
@@ -37,11 +44,11 @@ class Headline(NamedTuple):
     sentence: str
 
 
-def verdict_word(verdict: str, wardens: list[dict[str, Any]]) -> str:
+def verdict_word(verdict: str, wardens: list[dict[str, Any]], doubts: Sequence[str] = ()) -> str:
     if verdict != "undecided":
         return verdict.upper()
     doubted = any(w["cycles_in_doubt"] and w["verdict_meter"] == "undecided" for w in wardens)
-    return "IN DOUBT" if doubted else "TOO FEW TRIALS"
+    return "IN DOUBT" if doubted or doubts else "TOO FEW TRIALS"
 
 
 def listeners_of(segment: dict[str, Any], protected: bool) -> dict[str, dict[str, Any]]:
@@ -76,7 +83,9 @@ def headline(segment: dict[str, Any]) -> Headline:
         return Headline(verdict, EMBEDDED_WORDS[verdict], f"{rate} {_embedded_claim(segment)}")
     name, worst = worst_listener(segment)
     who = listening_as(promise["warden"], name)
-    word = verdict_word(verdict, list(listeners_of(segment, protected=True).values()))
+    word = verdict_word(
+        verdict, list(listeners_of(segment, protected=True).values()), segment["doubts"]
+    )
     parts = [
         f"Bob's rate was {figure(segment['bob']['rate_bits'])} bits a symbol.",
         f"The {who}'s error ξ was {with_interval(worst, 'xi', 3)}, deciding on "

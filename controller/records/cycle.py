@@ -21,6 +21,7 @@ from controller.measurement.figures import (
 )
 from controller.records.message import MessageFigures
 from controller.sensing.figures import Sensing
+from controller.waveform.layout import FRAME_VERSION
 
 TRANSMITTING = "transmitting"
 PROBING, IDLE = "probing", "idle"  # two causes of a frame with no data
@@ -85,6 +86,10 @@ class Tracking(Record):
     covered: float | None  # the share of subbands in which Willie's channel was in the set
     restarted: bool
 
+    @property
+    def missed(self) -> bool:
+        return self.covered is not None and self.covered < 1
+
 
 class ListenerFigures(Record):
     """By warden. Willie's stand in the cycle itself, under the same names."""
@@ -108,6 +113,7 @@ class Cycle(Record):
     w_radar: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     w_comm: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     pilot_power: float = 0.0
+    frame_version: int | None = Field(None, ge=1, le=FRAME_VERSION)  # a stored run's may be 1
     radar_designed: bool | None = None  # whether w_radar is a design's, with data or without
     probe: int | None = Field(None, ge=0, lt=2**31)  # the first chain of a probing frame
     late: bool | None = None  # where frames keep a period: whether this one missed its time
@@ -126,6 +132,7 @@ class Cycle(Record):
     exposed: bool | None = None
     cycles_exposed: Count | None = None
     verdict: str | None = None
+    doubts: list[str] = Field(default_factory=list)  # what keeps that verdict from `covert`
     bob: BobFigures | None = None
     radar: RadarFigures | None = None
     sensing: Sensing | None = None
@@ -163,6 +170,6 @@ class Cycle(Record):
         return self.listeners[listener]
 
     def to_line(self) -> str:
-        optional = "truth", "listeners", "message", "sensing"
+        optional = "truth", "listeners", "message", "sensing", "doubts"
         absent = {key for key in optional if not getattr(self, key)}
         return self.model_dump_json(exclude=absent)

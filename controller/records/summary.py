@@ -10,7 +10,7 @@ from controller.records.message import MessageFigures
 from controller.records.names import summary_key
 from controller.records.statistics.listener import truth_at
 from controller.records.statistics.segment import Segment
-from controller.records.statistics.verdict import of_run
+from controller.records.statistics.verdict import despite, of_run
 from controller.settings.loading import changed
 from controller.settings.model import Settings
 
@@ -28,6 +28,7 @@ class Summary:
         self.segment = Segment(settings, antennas, {"segment": 0, "first_cycle": 0, "changes": {}})
         self._closed: list[dict[str, Any]] = []
         self._time_s, self._exposed = 0.0, 0
+        self._doubts: set[str] = set()  # a message keeps those of all its frames
         self._message: MessageFigures | None = None
         self._true_evidence: defaultdict[str, Counter[str]] = defaultdict(Counter)  # Σ n·k²
 
@@ -40,6 +41,10 @@ class Summary:
             settings = changed(self.segment.settings, changes, stored=True)
             self.segment = Segment(settings, self._antennas, heading)
         self.segment.add(cycle)
+        cycle.doubts = self.segment.doubts
+        self._doubts.update(cycle.doubts)
+        if cycle.message:
+            cycle.message.verdict = despite(cycle.message.verdict, self._doubts)
         self._exposed += bool(cycle.exposed)
         cycle.cycles_exposed = self._exposed
         self._add_true_evidence(cycle)
@@ -58,10 +63,13 @@ class Summary:
         """
         segments = [*self._closed, self.segment.to_dict()]
         shown = next((s for s in reversed(segments) if s["cycles_transmitting"]), segments[-1])
-        whole = {key: sum(s[key] for s in segments) for key in ("cycles", "cycles_transmitting")}
+        whole: dict[str, Any] = {
+            key: sum(s[key] for s in segments) for key in ("cycles", "cycles_transmitting")
+        }
         metered = all(segment["cycles_exposed"] is not None for segment in segments)
         whole["cycles_exposed"] = self._exposed if metered else None
         carried = {"message": self._message.model_dump() | self._true_xi()} if self._message else {}
+        whole |= {"doubts": sorted(self._doubts)} if self._message else {}
         own = self._message.verdict if self._message else shown["verdict"]
         whole |= carried | {"verdict": of_run(own, [segment["verdict"] for segment in segments])}
         pace = {"cycles_per_s": whole["cycles"] / self._time_s if self._time_s else None}

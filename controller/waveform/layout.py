@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+FRAME_VERSION = 1
 FFT_SIZE = 256
 PREFIX = 32
 SYMBOL = FFT_SIZE + PREFIX

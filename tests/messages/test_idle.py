@@ -211,7 +211,10 @@ def test_the_commands_stay_on_for_their_frames_and_record_each(tmp_path):
         on_air = (tmp_path / name / "iq" / "index.jsonl").read_text().splitlines()
         assert len(lines_of(tmp_path / name)) == len(on_air) == frames
     assert "IDLE" in idle and "DELIVERED, COVERT" in stays.stdout
-    assert "shows the message's size" in stops.stdout and "message's size" not in stays.stdout
+    assert ["that there was one" in " ".join(x.stdout.split()) for x in (stops, stays)] == [
+        True,
+        False,
+    ]
     with pytest.raises(InputError, match="an idle run"):
         invoke("replay", tmp_path / "idle", "--out", tmp_path / "again")
     invoke("report", tmp_path / "idle")

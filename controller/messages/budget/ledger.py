@@ -31,6 +31,7 @@ class Ledger:
         self._squared_loads = 0.0  # Σ n·(the data's power)²
         self._repeats: deque[int] = deque([1], maxlen=32)
         self._cover = 0.0
+        self._set_missed = False  # whether his last measured channel lay outside its error set
         self.expected_shift: GainShift | None = None  # of the frame under way, if it is budgeted
         self.blind = False  # whether a frame went out that neither bound covers
 
@@ -58,6 +59,8 @@ class Ledger:
 
     def add(self, cycle: Cycle, evidence: Evidence | None, compression: Compression | None) -> None:
         """Every cycle, since those with no data still show the repeats, the cover and c."""
+        if (tracking := cycle.at(self._name).tracking) and tracking.covered is not None:
+            self._set_missed = tracking.missed
         if elements := cycle.data_elements:
             self._charge(cycle, elements, evidence)
             if shift := evidence.shift if evidence else self.expected_shift:
@@ -80,7 +83,7 @@ class Ledger:
         certified = self._certified(cycle)
         if not evidence:
             clipped = self._name in cycle.radios and cycle.radios[self._name].clipped
-            self.blind |= certified is None or clipped
+            self.blind |= certified is None or clipped or self._set_missed
             self._framewise += elements * (certified or 0)
             self._unmeasured += elements * (certified or 0)
             return

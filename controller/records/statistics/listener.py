@@ -3,14 +3,22 @@
 from collections import defaultdict
 from typing import Any
 
+from controller.detection.intervals import beyond_chance
 from controller.records.cycle import TRANSMITTING, Cycle, WardenFigures
 from controller.records.names import summary_key
 from controller.records.statistics.averages import Mean
-from controller.records.statistics.verdict import of_frame
+from controller.records.statistics.verdict import (
+    BARE_EDGES,
+    REFUTED_SET,
+    despite,
+    has_bare_edges,
+    of_frame,
+)
 from controller.records.statistics.warden import WardenStatistics
 from controller.settings.model import CovertnessSettings
 
 _BUILT_IN = ("energy", "informed")
+_TILTED_BY_NOISE = 0.1  # the share of frames in which a flat channel may seem to turn
 
 
 def truth_at(cycle: Cycle, listener: str) -> dict[str, Any]:
@@ -29,6 +37,7 @@ class ListenerStatistics:
         self._true_xi: defaultdict[str, Mean] = defaultdict(Mean)
         self._truly_exposed = self._restarts = 0
         self._coverage = Mean()
+        self._frames = self._bare_edges = 0
 
     def add(self, cycle: Cycle) -> bool | None:
         """Whether the meter showed this cycle exposed to the verdict's warden, if it could tell."""
@@ -36,6 +45,8 @@ class ListenerStatistics:
         if seen.tracking:
             self._restarts += seen.tracking.restarted
             self._coverage.add(seen.tracking.covered)
+        self._frames += self._name in cycle.radios
+        self._bare_edges += has_bare_edges(cycle, self._name) and not self._embedded
         self._know([*seen.wardens, *seen.meter])
         for name, trials in seen.wardens.items():
             self._wardens[name].add_trials(trials)
@@ -55,8 +66,23 @@ class ListenerStatistics:
         xi = truth_at(cycle, self._name).get(f"{summary_key(self._covertness.warden)}_xi")
         return isinstance(xi, float) and xi < 1 - self._covertness.epsilon
 
+    @property
+    def doubts(self) -> list[str]:
+        """A learnt error set grows where it misses. A fixed one can stay wrong."""
+        checks, risk = self._coverage.count, 1 - self._covertness.coverage
+        misses = round(checks * (1 - (self._coverage.value or 0)))
+        refuted = bool(self._covertness.fixed_v) and beyond_chance(misses, checks, risk)
+        bare = beyond_chance(self._bare_edges, self._frames, _TILTED_BY_NOISE)
+        return [BARE_EDGES] * bare + [REFUTED_SET] * refuted
+
     def running(self) -> dict[str, WardenFigures]:
-        return {name: each.figures() for name, each in self._wardens.items()}
+        running, doubts = (
+            {name: each.figures() for name, each in self._wardens.items()},
+            self.doubts,
+        )
+        for figures in running.values():
+            figures.verdict = despite(figures.verdict, doubts)
+        return running
 
     def tracker(self) -> dict[str, Any]:
         return {

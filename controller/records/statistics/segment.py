@@ -69,6 +69,10 @@ class Segment:
             for name, listener_statistics in self._listeners.items()
         }
 
+    @property
+    def doubts(self) -> list[str]:
+        return sorted({one for name in self._protected for one in self._listeners[name].doubts})
+
     def verdict(self, running: dict[str, dict[str, WardenFigures]]) -> str:
         warden = self.settings.covertness.warden
         if self.settings.embeds and not self.counts["transmitting"]:
@@ -85,6 +89,7 @@ class Segment:
             "cycles_transmitting": self.counts["transmitting"],
             "cycles_exposed": None if self.counts["meterless"] else self.counts["exposed"],
             "verdict": self.verdict(running),
+            "doubts": self.doubts,
             "promise": self._promise(),
             "held": {cause: self._held_for(cause) for cause, _ in self._held.most_common()},
             "waveform": {

@@ -1,6 +1,6 @@
 """Every rule that turns figures into `covert`, `exposed` or `undecided`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from controller.detection.intervals import beyond_chance
@@ -8,6 +8,9 @@ from controller.records.cycle import TRANSMITTING, Cycle, ListenerFigures
 
 # The meter vouches for a run only if it saw nearly all of its data.
 _UNMETERED_SHARE = 0.1
+# Doubts: what keeps a run from `covert`, whatever its figures say.
+BARE_EDGES, REFUTED_SET = "bare_edges", "refuted_set"
+_FLAT_DB = -60.0  # a channel that turns less across the band leaks nothing at the edges
 
 
 class FrameVerdict(NamedTuple):
@@ -27,13 +30,25 @@ def of_interval(xi_low: float, xi_high: float, limit: float) -> str:
     return "covert" if xi_low >= limit else "exposed" if xi_high < limit else "undecided"
 
 
+def despite(verdict: str, doubts: Collection[str]) -> str:
+    return worst([verdict, "undecided"]) if doubts else verdict
+
+
+def has_bare_edges(cycle: Cycle, listener: str) -> bool:
+    """Version 1 of the frame leaks where two symbols meet, which no figure of it counts."""
+    if (cycle.frame_version or 1) > 1 or listener not in cycle.radios:
+        return False
+    return (cycle.radios[listener].spread_db or _FLAT_DB) > _FLAT_DB
+
+
 def of_frame(cycle: Cycle, listener: str, warden: str, limit: float) -> FrameVerdict | None:
     """None for a frame with no data. A listener who clips may be doing so on the data."""
     seen = cycle if listener == "willie" else cycle.listeners.get(listener, ListenerFigures())
     if reading := seen.meter.get(warden):
         return FrameVerdict(reading.xi, reading.xi_low < limit, reading.xi_high < limit)
     if cycle.data_elements:
-        return FrameVerdict(None, listener in cycle.radios and cycle.radios[listener].clipped)
+        clipped = listener in cycle.radios and cycle.radios[listener].clipped
+        return FrameVerdict(None, clipped or bool(seen.tracking and seen.tracking.missed))
     trials = seen.wardens.get(warden)
     if trials and cycle.state == TRANSMITTING and cycle.data_elements is None:
         return FrameVerdict(trials.pilots_xi, trials.pilots_xi < limit)
