@@ -1,8 +1,9 @@
 #!/bin/sh
 # Installs the named Debian packages that are missing; by default, those that the tests need: the
-# radios' libraries, a compiler for the SoapySDR test driver, and Qt's.
+# radios' libraries, the RTL-SDR module, a compiler for the test drivers, and Qt's.
 set -eu
 [ $# -gt 0 ] || set -- libiio0 libad9361-0 libsoapysdr0.8 libsoapysdr-dev g++ \
+    soapysdr0.8-module-rtlsdr \
     libgl1 libglib2.0-0 libfontconfig1 libxext6 libdbus-1-3 fonts-dejavu-core libxkbcommon-x11-0 \
     libxcb-icccm4 libxcb-keysyms1 libxcb-xinerama0 libxcb-image0 libxcb-render-util0 libxcb-shape0
 

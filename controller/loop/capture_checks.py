@@ -25,7 +25,7 @@ TROUBLES = {
     "offset": "the frequency offset is too large for this sample rate; raise radio.sample_rate_hz",
     "swapped": "the capture has I and Q swapped",
     "absent": "the radio did not answer",
-    "late burst": "the burst reached the array too late, and was not sent",
+    "late burst": "the burst reached the array too late, and part of it may have been sent",
     "underflow": "the array ran out of samples during the burst (an underflow)",
     "late capture": "the capture started too late for the burst",
     "overflow": "the radio lost samples from the capture (an overflow)",

@@ -17,6 +17,7 @@ from radio.soapy import mark_files
 from radio.soapy.device import Device, DriverError, talking
 from radio.soapy.library import END_BURST, HAS_TIME, RX
 from radio.soapy.streams import Receiving
+from radio.soapy.timestamps import TimestampCheck
 from radio.soapy.tuning import Tuner
 
 _CAPTURE_LEAD_S = 0.02  # for a timed command to reach a USRP
@@ -29,7 +30,8 @@ class SoapyBoard(Board):
     ) -> None:
         super().__init__(settings, names, listeners)
         self._opened: Device | None = None
-        self._receiving: Receiving | None = None  # a USRP's, which is kept between captures
+        self._receiving: Receiving | None = None  # a USRP's, from its tuning until it is dropped
+        self._timestamps = TimestampCheck(settings.sample_rate_hz)
         self._full_scale = 0.0
 
     def identify(self) -> None:
@@ -65,7 +67,13 @@ class SoapyBoard(Board):
 
     def tune(self, transmits: bool = False) -> None:
         with talking(self.label, "tuning"):
-            self._tuner().tune(self._settings, transmits)
+            tuner = self._tuner()
+            tuner.set_ports_and_rates(self._settings.sample_rate_hz, transmits)
+            # A B210 chooses its master clock by the rates and by the stream's channels, and a new
+            # clock resets its filters. Beside a TX stream, making this one would radiate too.
+            if self._device.is_usrp and not self._receiving:
+                self._receiving = self._new_receiving()
+            tuner.set_filters_and_carriers(self._settings, transmits)
             self.rx_gain_range_db = self._device.gain_range_db(RX, self._streamed[0])
 
     def listen_at(self, carrier_hz: float) -> None:
@@ -75,7 +83,7 @@ class SoapyBoard(Board):
     def capture(self, count: int, on_air: OnAir = UNTIL_STOPPED) -> dict[str, Capture]:
         with talking(self.label, "capturing"):
             # An RTL-SDR also says that it has a clock, but it cannot start by it.
-            read = self._read_timed if self._device.driver == "uhd" else self._read_untimed
+            read = self._read_timed if self._device.is_usrp else self._read_untimed
             samples, failure = read(count, on_air)
         rails = samples.view(np.float32)
         if self._full_scale > 2:  # so that the last code of an 8-bit converter counts as a clip
@@ -96,10 +104,11 @@ class SoapyBoard(Board):
                 self._reopen_muted()
 
     def drop(self) -> None:
-        self._close_receiving()
+        if self._receiving:
+            self._receiving.close()
         if self._opened:
             self._opened.close()
-        self._opened = None
+        self._opened = self._receiving = None
 
     @property
     def _device(self) -> Device:
@@ -131,12 +140,12 @@ class SoapyBoard(Board):
     def _read_timed(self, count: int, on_air: OnAir) -> tuple[np.ndarray, str | None]:
         """A USRP refuses an untimed capture of several channels."""
         air_s = count / self._settings.sample_rate_hz
-        stream = self._receiving = self._receiving or self._new_receiving()
+        stream = self._tuned_receiving()
         start_ns, start_s = self._capture_start(on_air)
         stream.activate(HAS_TIME | END_BURST, start_ns, count)
         samples, failure = stream.read(count, True, start_s - time.monotonic() + air_s)
-        if failure:  # the rest of that capture may still be queued
-            self._close_receiving()
+        if failure:
+            stream.drain(start_s + air_s)
         return samples, failure if start_s + air_s <= on_air.end_s else "late capture"
 
     def _capture_start(self, on_air: OnAir) -> tuple[int, float]:
@@ -147,12 +156,12 @@ class SoapyBoard(Board):
         return now_ns + round(1e9 * (start_s - asked_s)), start_s
 
     def _new_receiving(self) -> Receiving:
-        return Receiving(self._device, RX, self._streamed, self._settings.sample_rate_hz)
+        return Receiving(self._device, self._streamed, self._timestamps)
 
-    def _close_receiving(self) -> None:
-        if self._receiving:
-            self._receiving.close()
-        self._receiving = None
+    def _tuned_receiving(self) -> Receiving:
+        if not self._receiving:
+            raise DriverError("it was opened anew, and is not tuned")
+        return self._receiving
 
     def _reopen_muted(self) -> None:
         try:

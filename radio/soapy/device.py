@@ -25,7 +25,7 @@ class Device:
     def __init__(self, uri: str, label: str) -> None:
         self._library, arguments = load(), soapy_arguments(uri)
         self.driver, self.antenna = arguments["driver"], arguments.pop("antenna", None)
-        self.kind = arguments.get("type", "")
+        self.is_usrp, self.kind = self.driver == "uhd", arguments.get("type", "")
         self._closing = threading.Lock()
         if len(found := self._find(arguments)) > 1:
             serials = ", ".join(one.get("serial", "none") for one in found)

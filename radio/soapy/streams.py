@@ -7,22 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from radio.board import wait_until
 from radio.soapy import library as soapy
 from radio.soapy.device import Device, DriverError
+from radio.soapy.timestamps import Stamp, TimestampCheck
 
 # A device that is this much later than its samples should be is taken to be gone.
 PATIENCE_S = 1.0
 _POLL_S = 0.1
+_DRAINED_SAMPLES = 1 << 16  # at a time
 _ARGUMENTS = {
     "lime": {"skipCal": "true"},  # its calibration radiates
     "bladerf": {"meta": "meta"},  # or two channels come with no timestamps
-    "rtlsdr": {"bufflen": "16384"},  # the usual buffer is longer than a capture
+    # The usual buffer is longer than a capture. This many short ones hold half a second.
+    "rtlsdr": {"bufflen": "16384", "buffers": "128"},
+    # A B210 then drops all of a late burst. An X310 or N310 ignores this, and sends the rest.
+    "uhd": {"underflow_policy": "next_burst"},
 }
 
 
 class Stream:
-    def __init__(self, device: Device, direction: int, channels: list[int], rate_hz: float) -> None:
-        self._device, self._channels, self._rate_hz = device, len(channels), rate_hz
+    def __init__(self, device: Device, direction: int, channels: list[int]) -> None:
+        self._device, self._channels = device, len(channels)
         numbers = (c_size_t * len(channels))(*channels)
         arguments = soapy.Kwargs.of(_ARGUMENTS.get(device.driver, {}))
         self._handle = device.call(
@@ -48,31 +54,44 @@ class Stream:
 
 
 class Receiving(Stream):
+    def __init__(self, device: Device, channels: list[int], timestamps: TimestampCheck) -> None:
+        super().__init__(device, soapy.RX, channels)
+        self._timestamps = timestamps
+
     def read(self, count: int, timed: bool, within_s: float) -> tuple[np.ndarray, str | None]:
         """(channels, count) from an active stream, and any failure. What is missing stays zero."""
-        samples, have = np.zeros((self._channels, count), np.complex64), 0
-        give_up_s, due_ns = time.monotonic() + within_s + PATIENCE_S, None
+        samples, have, stamps = np.zeros((self._channels, count), np.complex64), 0, []
+        give_up_s = time.monotonic() + within_s + PATIENCE_S
         while have < count:
             if (left_s := give_up_s - time.monotonic()) <= 0:
                 raise DriverError("its samples stopped coming")
-            flags, time_ns = c_int(), c_longlong()
-            buffers, stamps = self._from(samples, have), (byref(flags), byref(time_ns))
-            got = self._call("readStream", buffers, count - have, *stamps, round(1e6 * left_s))
+            got, time_ns = self._read_into(samples, have, left_s)
             if got in (soapy.OVERFLOW, soapy.CORRUPTION):
                 return samples, "overflow"
             if got in (soapy.STREAM_ERROR, soapy.TIME_ERROR) and timed:
                 return samples, "overflow" if have else "late capture"
             if got < soapy.TIMEOUT:
                 raise DriverError(f"its stream broke (error {got})")
-            if got > 0 and flags.value & soapy.HAS_TIME:
-                # A LimeSDR can skip samples with no error, and only its timestamps show it.
-                if due_ns is not None and abs(time_ns.value - due_ns) > 1.5e9 / self._rate_hz:
-                    return samples, "overflow"
-                due_ns = time_ns.value
-            if got > 0:
-                have += got
-                due_ns = None if due_ns is None else due_ns + round(1e9 * got / self._rate_hz)
-        return samples, None
+            if got > 0 and time_ns is not None:
+                stamps.append(Stamp(have, time_ns))
+            have += max(got, 0)
+        return samples, "overflow" if self._timestamps.shows_loss(stamps) else None
+
+    def drain(self, end_s: float) -> None:
+        """Discards the samples and errors that remain of a capture that was due to end then."""
+        discarded = np.empty((self._channels, _DRAINED_SAMPLES), np.complex64)
+        wait_until(end_s)
+        give_up_s = time.monotonic() + PATIENCE_S
+        while self._read_into(discarded, 0, _POLL_S)[0] != soapy.TIMEOUT:
+            if time.monotonic() > give_up_s:
+                raise DriverError("it keeps sending an earlier capture")
+
+    def _read_into(self, samples: np.ndarray, first: int, wait_s: float) -> tuple[int, int | None]:
+        """How many samples came, or an error code, and any timestamp in ns."""
+        flags, time_ns = c_int(), c_longlong()
+        room = self._from(samples, first), samples.shape[1] - first
+        got = self._call("readStream", *room, byref(flags), byref(time_ns), round(1e6 * wait_s))
+        return got, time_ns.value if flags.value & soapy.HAS_TIME else None
 
 
 class Sending(Stream):

@@ -6,6 +6,7 @@ each setting is read back.
 
 import time
 from contextlib import suppress
+from itertools import product
 
 from radio.errors import RadioSetupError
 from radio.settings import RadioSettings
@@ -13,6 +14,7 @@ from radio.soapy.device import GAIN_TOLERANCE_DB, Device, DriverError
 from radio.soapy.library import RX, TX
 
 _CARRIER_TOLERANCE_HZ = 100
+_RATE_KEY = "radio.sample_rate_hz"
 _RATE_TOLERANCE = 5e-6
 _OCCUPIED_SHARE = 0.82  # of the sample rate, by the frame
 _LOCK_S = 1.0
@@ -25,11 +27,14 @@ class Tuner:
     def __init__(self, device: Device, label: str, gains: dict[int, tuple[str, float]]) -> None:
         self._device, self._label, self._gains = device, label, gains
 
-    def tune(self, settings: RadioSettings, transmits: bool) -> None:
-        for direction in (RX, TX) if transmits else (RX,):
-            for channel in self._gains:
-                self._set_port(direction, channel)
-                self._set_rate(direction, channel, settings.sample_rate_hz)
+    def set_ports_and_rates(self, rate_hz: float, transmits: bool) -> None:
+        for where in self._chains(transmits):
+            self._set_port(*where)
+            self._set("SampleRate", where, _RATE_KEY, rate_hz, _RATE_TOLERANCE * rate_hz)
+
+    def set_filters_and_carriers(self, settings: RadioSettings, transmits: bool) -> None:
+        for where in self._chains(transmits):
+            self._set_filter(*where, settings.sample_rate_hz)
         for channel in self._gains if transmits else ():
             self._set_carrier(TX, channel, settings.carrier_hz)
         self.listen_at(settings.carrier_hz)
@@ -39,6 +44,10 @@ class Tuner:
             self._set_carrier(RX, channel, carrier_hz)
             self._set_rx_gain(channel, key, gain_db)  # the range depends on the carrier
 
+    def _chains(self, transmits: bool) -> list[tuple[int, int]]:
+        """Each as its direction and its channel."""
+        return list(product((RX, TX) if transmits else (RX,), self._gains))
+
     def _set_port(self, direction: int, channel: int) -> None:
         device = self._device
         ports = device.names("listAntennas", direction, channel)
@@ -47,19 +56,20 @@ class Tuner:
             raise RadioSetupError(
                 f"{self._label} has no antenna {port}; choose from {', '.join(ports)}"
             )
-        if device.driver == "uhd" and _USRP_PORTS[direction] in ports:
+        if device.is_usrp and _USRP_PORTS[direction] in ports:
             port = port or _USRP_PORTS[direction]
         if port:
             device.call("setAntenna", direction, channel, port)
             if (now := device.call("getAntenna", direction, channel)) != port:
                 raise RadioSetupError(f"{self._label} reads its antenna back as {now}, not {port}")
 
-    def _set_rate(self, direction: int, channel: int, rate_hz: float) -> None:
+    def _set_filter(self, direction: int, channel: int, rate_hz: float) -> None:
         device, where = self._device, (direction, channel)
-        self._set("SampleRate", where, "radio.sample_rate_hz", rate_hz, _RATE_TOLERANCE * rate_hz)
-        # A USRP filters digitally too. In the others, a wider filter would fold noise in.
-        with suppress(DriverError):
-            device.call("setBandwidth", *where, rate_hz * (2 if device.driver == "uhd" else 1))
+        # An N310 starts at its widest, and any change initialises its daughterboard again.
+        if device.kind != "n3xx":
+            # A USRP filters digitally too. In the others, a wider filter would fold noise in.
+            with suppress(DriverError):
+                device.call("setBandwidth", *where, rate_hz * (2 if device.is_usrp else 1))
         if 0 < (now_hz := device.call("getBandwidth", *where)) < _OCCUPIED_SHARE * rate_hz:
             raise RadioSetupError(
                 f"{self._label} reads its bandwidth back as {now_hz:g} Hz, which is too narrow; "
@@ -99,7 +109,8 @@ class Tuner:
         except DriverError as error:
             raise RadioSetupError(f"{self._label} refuses {key} = {value:g}: {error}") from None
         if not abs((now := self._device.call(f"get{name}", *where)) - value) <= within:
+            nearest = f", such as {now:.0f}" if key == _RATE_KEY and now > 0 else ""
             raise RadioSetupError(
                 f"{self._label} reads {key} back as {now:.10g}, not {value:.10g}; "
-                "choose a value that this radio can take"
+                f"choose a value that this radio can take{nearest}"
             )

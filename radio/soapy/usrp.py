@@ -59,10 +59,11 @@ class UsrpArray(SoapyBoard, ArrayBoard):
             self._tx_gains_db = [self._tx_gain_db(c) for c in self._streamed] if transmits else []
 
     def power_up(self) -> None:
+        """Making a B210's TX stream radiates two calibrations, so that waits for its carrier."""
         with talking(self.label, "turning the transmitter on"):
+            self._tuned_receiving()
             if not self._sending:
-                rate_hz = self._settings.sample_rate_hz
-                self._sending = Sending(self._device, TX, self._streamed, rate_hz)
+                self._sending = Sending(self._device, TX, self._streamed)
                 self._sending.activate()
 
     def turn_up(self) -> None:

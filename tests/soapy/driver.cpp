@@ -1,8 +1,9 @@
-// A SoapySDR module that hands every call to tests/soapy/radios.py, which has the drivers' habits.
+// A SoapySDR module that hands every call to radios.py and usrps.py, which have the drivers' habits.
 // A call is one connection to 127.0.0.1: a line of words each way, and then any samples.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <arpa/inet.h>
+#include <cstdlib>
 #include <netinet/tcp.h>
 #include <sstream>
 #include <stdexcept>
@@ -152,7 +153,8 @@ static SoapySDR::KwargsList find(const Kwargs &args) {
 static SoapySDR::Device *make(const Kwargs &args) { return new Radio(args); }
 
 static SoapySDR::Registry drivers[] = {
-    {"uhd", find, make, SOAPY_SDR_ABI_VERSION},    {"rtlsdr", find, make, SOAPY_SDR_ABI_VERSION},
-    {"hackrf", find, make, SOAPY_SDR_ABI_VERSION}, {"lime", find, make, SOAPY_SDR_ABI_VERSION},
-    {"bladerf", find, make, SOAPY_SDR_ABI_VERSION},
+    {"uhd", find, make, SOAPY_SDR_ABI_VERSION},  {"hackrf", find, make, SOAPY_SDR_ABI_VERSION},
+    {"lime", find, make, SOAPY_SDR_ABI_VERSION}, {"bladerf", find, make, SOAPY_SDR_ABI_VERSION},
+    // Where there are stand-in dongles, the real module has this name.
+    {getenv("TEST_DONGLES") ? "unused" : "rtlsdr", find, make, SOAPY_SDR_ABI_VERSION},
 };

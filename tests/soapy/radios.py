@@ -1,11 +1,14 @@
-"""SoapySDR radios with the real drivers' habits, each in front of one of the emulator's boards."""
+"""SoapySDR radios with the real drivers' habits, each in front of one of the emulator's boards.
 
+Those that only UHD has are in usrps.py.
+"""
+
+import socket
 import socketserver
 import threading
 import time
-from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -26,13 +29,14 @@ class Kind:
     most_at_once: int = 60_000
     top_hz: float = 6e9
     antennas: tuple = (("TX/RX",), ("TX/RX", "RX2"))
+    ticks_per_sample: int = 1  # in its timestamps
 
 
 KINDS = {
     "b210": Kind("driver=uhd,type=b200", (0, 89.75, 0.25), (0, 76, 1)),
     "x310": Kind("driver=uhd,type=x300,addr=127.0.0.1", (0, 31.5, 0.5), (0, 37.5, 0.5)),
     "n310": Kind("driver=uhd,type=n3xx,addr=127.0.0.1", (0, 65, 1), (0, 75, 1)),
-    "rtlsdr": Kind("driver=rtlsdr", None, (0, 49.6, 0), 128, 8192, 1.766e9, ((), ("RX",))),
+    "rtlsdr": Kind("driver=rtlsdr", None, (0, 49.6, 0), 128, 8192, 1.766e9, ((), ("RX",)), 2),
     "hackrf": Kind("driver=hackrf", (0, 61, 0), (0, 116, 0), 128),
     "lime": Kind(
         "driver=lime",
@@ -52,29 +56,28 @@ class Stream:
     channels: list
     arguments: str
     start_s: float | None = None
-    left: int = 0  # of a finite capture
     read: int = 0
     heard: np.ndarray | None = None
-    written: list = field(default_factory=list)
 
 
 class Radio(socketserver.ThreadingTCPServer):
-    """`spoil` is the next failure to happen, and `lacks` has the setters that do nothing."""
+    """`spoil` is the next failure to happen, though "silence" and "overflows" last.
+
+    `lacks` has the setters that do nothing.
+    """
 
     daemon_threads, request_queue_size = True, 32
 
-    def __init__(self, kind, board):
-        super().__init__(("127.0.0.1", 0), _Call)
+    def __init__(self, kind, board, address=("127.0.0.1", 0)):
+        super().__init__(address, _Call)
         self.name, self.kind, self.board = kind, KINDS[kind], board
-        self.is_usrp, self.count = "uhd" in self.kind.uri, board.registers.channels
+        self.count = board.registers.channels
         self.uri = f"soapy:{self.kind.uri},port={self.server_address[1]}"
         self.serials, self.holder, self.searches = [f"{kind}{id(self)}"], None, 0
         self.settings, self.streams, self._numbers = {}, {}, count(1)
-        self.reports, self.repeats, self.burst_s = deque(), [], (0.0, 0.0)
         self.spoil, self.lacks, self.locks, self.gone_until_s = None, set(), True, 0.0
         self.highest_tx_gain_db, self.carrier_on, self._lost = -np.inf, False, False
-        self._written = threading.Condition(board.bench.lock)
-        self._epoch_s = time.monotonic() - self.server_address[1]  # no two clocks agree
+        self._epoch_s = time.monotonic() - id(self) % 50_021  # no two clocks agree
         for chip in CHIPS[: (self.count + 1) // 2]:
             for lo in ("altvoltage0", "altvoltage1"):
                 board.registers.devices[chip].values[f"OUTPUT {lo}"]["powerdown"] = "0"
@@ -82,18 +85,14 @@ class Radio(socketserver.ThreadingTCPServer):
             board.registers.chain(channel, "OUTPUT")["hardwaregain"] = "-89.75"
         board.registers.switch_tones(on=False)
         board.registers.synchronised = True
-        if board is board.bench.array:
-            board.bench.usrp = self
-            self._repeating = board.bench.on_air
-            board.bench.on_air = lambda: self.on_air(time.monotonic())
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(0.005,), daemon=True).start()
 
     @property
     def muted(self):
         gains = self.kind.tx_gains_db
         quiet = not gains or all(self.on_get("Gain", TX, n) == gains[0] for n in range(self.count))
         sending = any(stream.way == TX for stream in self.streams.values())
-        return quiet and not (sending or self.carrier_on or time.monotonic() < self.burst_s[1])
+        return quiet and not (sending or self.carrier_on)
 
     def unplug(self, seconds):
         """Whoever has it open must open it again."""
@@ -115,7 +114,6 @@ class Radio(socketserver.ThreadingTCPServer):
         if self.holder:
             raise RuntimeError("the device is busy")
         self._lost, self.streams = False, {}
-        self.reports.clear()
         for channel in range(self.count):
             self.on_set("GainMode", RX, channel, "1")
             if self.name == "lime":
@@ -134,7 +132,7 @@ class Radio(socketserver.ThreadingTCPServer):
         return list(self.kind.antennas[way])
 
     def on_sensors(self):
-        return ["lo_locked"] * self.is_usrp
+        return []
 
     def on_locked(self):
         return str(self.locks).lower()
@@ -172,7 +170,7 @@ class Radio(socketserver.ThreadingTCPServer):
             registers._calibrated_at_hz[CHIPS[channel // 2]] = value
             self.board._relock(way == TX)
         elif name == "SampleRate":
-            value = 200e6 / round(200e6 / float(value)) if self.name == "x310" else float(value)
+            value = float(value)
             registers.chain(channel, "INPUT")["sampling_frequency"] = str(round(value))
         elif name == "Bandwidth":
             chain["rf_bandwidth"] = str(value)
@@ -182,9 +180,6 @@ class Radio(socketserver.ThreadingTCPServer):
     def on_setup(self, way, form, channels, arguments):
         assert form == "CF32"
         stream = Stream(way, [int(digit) for digit in str(channels)], arguments)
-        sizes = {len(one.channels) for one in self.streams.values() if one.way != way}
-        if self.name == "b210" and sizes - {len(stream.channels)}:
-            raise RuntimeError("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible")
         self.streams[number := next(self._numbers)] = stream
         return number
 
@@ -195,95 +190,45 @@ class Radio(socketserver.ThreadingTCPServer):
         self.streams[number].start_s = None
 
     def on_activate(self, number, flags, time_ns, samples):
-        stream, now_s = self.streams[number], time.monotonic()
+        stream = self.streams[number]
         if self.name == "lime" and "skipCal=true" not in stream.arguments:
             self.board.report("radiated a calibration")
-        if stream.way == TX:
-            return 0
-        if flags and not self.is_usrp:
+        if flags:
             return NOT_SUPPORTED
-        if self.is_usrp and len(stream.channels) > 1 and not flags & HAS_TIME:
-            raise RuntimeError("stream now on multiple channels in a single streamer")
-        if samples and not flags & END_BURST:
-            self.board.report("was left waiting for more samples")
-        stream.start_s = self._epoch_s + time_ns / 1e9 if flags & HAS_TIME else now_s
-        stream.left, stream.read, stream.heard = samples, 0, None
-        if stream.start_s < now_s or self._takes("late capture"):
-            stream.left = -1
+        stream.start_s, stream.read, stream.heard = time.monotonic(), 0, None
         return 0
 
     def on_read(self, number, wanted, timeout_us):
-        stream, rate_hz = (
-            self.streams[number],
-            self.on_get("SampleRate", RX, self.streams[number].channels[0]),
-        )
-        if stream.left < 0:
-            return [STREAM_ERROR]
+        stream = self.streams[number]
         if stream.start_s is None or self._takes("silence", keep=True):
             time.sleep(min(timeout_us / 1e6, 0.1))
             return [TIMEOUT]
         if stream.heard is None:
-            time.sleep(max(0, stream.start_s + wanted / rate_hz - time.monotonic()))
-            stream.heard = self._hear(stream, wanted, rate_hz)
-        if stream.read and self._takes("overflow"):
+            self._capture(stream, wanted)
+        return self._next_part(stream, wanted)
+
+    def _rate_hz(self, stream):
+        return self.on_get("SampleRate", stream.way, stream.channels[0])
+
+    def _capture(self, stream, samples):
+        rate_hz = self._rate_hz(stream)
+        time.sleep(max(0, stream.start_s + samples / rate_hz - time.monotonic()))
+        stream.heard = self._hear(stream, samples, rate_hz)
+
+    def _next_part(self, stream, wanted):
+        rate_hz = self._rate_hz(stream)
+        if stream.read and (self._takes("overflow") or self._takes("overflows", keep=True)):
             return [OVERFLOW]
         if stream.read and self._takes("skip"):
             stream.start_s += 1020 / rate_hz
         part = stream.heard[:, stream.read :][:, : min(wanted, self.kind.most_at_once)]
-        time_ns = round(1e9 * (stream.start_s - self._epoch_s + stream.read / rate_hz))
+        ticks = stream.read * self.kind.ticks_per_sample
+        time_ns = round(1e9 * (stream.start_s - self._epoch_s + ticks / rate_hz))
         stream.read += part.shape[1]
         unstamped = self.name == "hackrf" or (
             self.name == "bladerf" and "meta=meta" not in stream.arguments
         )
         return [part.shape[1], HAS_TIME * (not unstamped), time_ns, len(part)], part.tobytes()
-
-    def on_write(self, call, number, samples, flags, time_ns):
-        stream, took = self.streams[number], min(samples, self.kind.most_at_once)
-        if bool(flags & HAS_TIME) == bool(stream.written) or not flags & END_BURST:
-            self.board.report("was given a fragment with the wrong flags")
-        if not stream.written:
-            stream.start_s = self._epoch_s + time_ns / 1e9
-            stream.left = -(stream.start_s < time.monotonic() or self._takes("late burst"))
-        call.reply([took, len(stream.channels)])
-        data = call.rfile.read(8 * took * len(stream.channels))
-        stream.written.append(np.frombuffer(data, np.complex64).reshape(-1, took))
-        if took == samples:
-            self._play(stream, np.concatenate(stream.written, axis=1))
-            with self._written:
-                stream.written = []
-                self._written.notify_all()
-
-    def on_status(self, timeout_us):
-        until_s = time.monotonic() + timeout_us / 1e6
-        while not (self.reports and self.reports[0][0] <= time.monotonic()):
-            if time.monotonic() >= until_s:
-                return [TIMEOUT, 0]
-            time.sleep(0.002)
-        return list(self.reports.popleft()[1:])
-
-    def _play(self, stream, burst):
-        """The emulator's air repeats one frame, so the burst must be whole repeats of one."""
-        if stream.left < 0:
-            self.reports.extend([(0, TIME_ERROR, 0)] * 20)  # one a packet, and no acknowledgement
-            return
-        total = burst.shape[1]
-        periods = (total // n for n in range(min(total, 400), 0, -1) if not total % n)
-        likely = (p for p in periods if np.array_equal(burst[:, p : p + 99], burst[:, :99]))
-        period = next(p for p in likely if np.array_equal(burst[:, p:], burst[:, : total - p]))
-        self.repeats.append(total // period)
-        end_s = stream.start_s + total / self.on_get("SampleRate", TX, 0)
-        self.burst_s = stream.start_s, end_s
-        rails = np.ascontiguousarray(burst[:, :period].T).view(np.float32) * 32768 + 8
-        self.board.push(np.floor(rails).astype(np.int32), list(range(2 * self.count)))
-        self.reports.extend([(end_s, UNDERFLOW, 0)] * self._takes("underflow"))
-        self.reports.extend([(end_s, 0, END_BURST)] * self.count)
-
-    def on_air(self, *times_s):
-        """It first waits for any burst that is being written, since it plays them whole."""
-        with self._written:
-            self._written.wait_for(lambda: not any(s.written for s in self.streams.values()), 1)
-            inside = all(self.burst_s[0] <= time_s <= self.burst_s[1] for time_s in times_s)
-            return self._repeating() if inside else None
 
     def _hear(self, stream, samples, rate_hz):
         bench, buffer = self.board.bench, self.board.open_buffer(False, False)
@@ -303,7 +248,9 @@ class Radio(socketserver.ThreadingTCPServer):
 
 
 class _Call(socketserver.StreamRequestHandler):
-    disable_nagle_algorithm = True
+    @property
+    def disable_nagle_algorithm(self):
+        return self.server.address_family == socket.AF_INET
 
     def handle(self):
         radio = self.server

@@ -27,6 +27,7 @@ def all_muted(emulation):
     return all(one.muted for one in [*emulation.radios.values(), *others])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kinds", "lost"), [(USRP, "array"), ({"bob": "rtlsdr"}, "bob")], ids=["an N310", "a dongle"]
 )
@@ -46,6 +47,7 @@ def test_a_file_arrives_covertly_though_a_device_is_lost(bench, tmp_path, kinds,
         assert emulation.radios["array"].highest_tx_gain_db == 65 - 40
 
 
+@pytest.mark.long
 def test_each_failure_costs_one_cycle_is_named_and_replays(bench, tmp_path, monkeypatch):
     monkeypatch.setattr("radio.soapy.usrp._BURST_LEAD_S", 0.15)  # so that none is late by itself
     emulation = bench(DONGLES, sim__antennas=2, record__iq=True, run__cycles=19)
@@ -71,6 +73,7 @@ def test_each_failure_costs_one_cycle_is_named_and_replays(bench, tmp_path, monk
     assert all_muted(emulation)
 
 
+@pytest.mark.long
 def test_an_x310_has_two_oscillators_and_willie_catches_the_control(bench):
     gain = {"radio__array__tx_gain_db": -30.2}
     emulation = bench({"array": "x310", "bob": "bladerf"}, sim__antennas=2, **gain)
@@ -88,6 +91,7 @@ def test_the_last_code_of_eight_bits_is_a_clip(bench, no_watchdog):
         assert testbed.capture(1000)["bob"].clipped
 
 
+@pytest.mark.long
 def test_doctor_calibrate_and_the_survey_cover_them(bench, tmp_path, no_watchdog):
     emulation = bench(DONGLES, sim__antennas=2)
     invoke("doctor", emulation.config, "--band", "912e6", "918e6")
@@ -99,6 +103,7 @@ def test_doctor_calibrate_and_the_survey_cover_them(bench, tmp_path, no_watchdog
     assert all_muted(emulation)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way", ["SIGTERM", "SIGKILL", "mute"])
 def test_every_way_out_ends_in_silence(bench, tmp_path, way):
     emulation = bench(DONGLES, sim__antennas=2)
