@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.checks.diagnosis import Finding
 from controller.formatting import decibels
+from controller.loop.capture_checks import TROUBLES
 from controller.receiver.tones import without_tones
 from radio.protocol import Capture
 
@@ -50,9 +51,17 @@ class Occupancy(NamedTuple):
         return " and ".join(heard) + " over the noise" if heard else "quiet"
 
 
+def occupancies_of(captures: Mapping[str, Capture]) -> tuple[dict[str, Occupancy], dict[str, str]]:
+    """By receiver: what it heard, or else its trouble. A failed capture is part zeros."""
+    heard = {name: Occupancy.of(one) for name, one in captures.items() if not one.failure}
+    return heard, {name: TROUBLES[one.failure] for name, one in captures.items() if one.failure}
+
+
 def judge_room(captures: Mapping[str, Capture]) -> Iterator[Finding]:
-    for name, capture in captures.items():
-        heard = Occupancy.of(capture)
+    occupancies, troubles = occupancies_of(captures)
+    for name, trouble in troubles.items():
+        yield Finding("warn", name, f"before sending: not judged, since {trouble}")
+    for name, heard in occupancies.items():
         text = f"before sending: {heard} (noise {decibels(heard.noise):.0f} dBFS)"
         if heard.busy_share > _CROWDED_SHARE:
             yield Finding("warn", name, f"{text}; {_SURVEY}")

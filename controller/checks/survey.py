@@ -1,13 +1,14 @@
 """Which carrier of a band is the quietest, by receiving only."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from controller.checks.occupancy import Occupancy
-from controller.errors import InputError
+from controller.checks.occupancy import Occupancy, occupancies_of
+from controller.errors import InputError, RunError
 from radio.iio.models import CARRIER_RANGE_HZ
+from radio.protocol import Capture
 from radio.settings import RadioSettings
 
 # Licence-exempt in much of the world. Only a band that holds the user's own carrier is assumed.
@@ -36,6 +37,28 @@ def carriers_in(band_hz: tuple[float, float] | None, radio: RadioSettings) -> li
             f"the survey takes 1 to {_MAX_CARRIERS}"
         )
     return [carrier_hz + step * step_hz for step in range(first, last + 1)]
+
+
+def judge_carriers(captures: Iterable[Mapping[str, Capture]]) -> tuple[np.ndarray, list[str]]:
+    """Each carrier's `excess_db`, which is infinite where a capture failed, and a remark on it."""
+    rows = list(map(occupancies_of, captures))
+    remarks = [_remark(*row) for row in rows]
+    judged = [place for place, (_, troubles) in enumerate(rows) if not troubles]
+    if not judged:
+        raise RunError(
+            f"the survey could judge no carrier ({remarks[0]}); lower radio.sample_rate_hz, or use "
+            "a faster link"
+        )
+    excesses_db = np.full(len(rows), np.inf)
+    excesses_db[judged] = excess_db([rows[place][0] for place in judged])
+    return excesses_db, remarks
+
+
+def _remark(heard: Mapping[str, Occupancy], troubles: Mapping[str, str]) -> str:
+    if troubles:
+        return "; ".join(f"{name}: {trouble}" for name, trouble in troubles.items())
+    name, worst = max(heard.items(), key=lambda item: item[1].power / item[1].noise)
+    return f"{name}: {worst}" if worst.power > worst.noise else "no bursts or tones"
 
 
 def excess_db(heard: Sequence[Mapping[str, Occupancy]]) -> np.ndarray:

@@ -16,6 +16,7 @@ from radio.bench.boards import boards_of, load_libraries
 from radio.bench.claiming import claim_boards
 from radio.bench.watchdog import Watchdog
 from radio.bench.witness import WitnessBoard
+from radio.board import Board
 from radio.errors import MutedFromOutside, RadioFault
 from radio.iio.library import SYNC_REMEDY, can_sync_chips
 from radio.protocol import RECEIVERS, Bench, Capture, peak_of
@@ -27,6 +28,7 @@ _HANG_S = 2.0
 _PAUSE_S = 300.0
 # A witness may take this much longer than the others, or as long again as they took.
 _WITNESS_GRACE_S = 0.25
+_SURVEY_TRIES = 3
 _MUTED_BY_COMMAND = "the array was muted by `covertbeam mute`"
 
 
@@ -77,7 +79,7 @@ class BoardTestbed:
             self._check_still_ours()
             for board in self.boards:
                 board.listen_at(carrier_hz)
-            heard = self._readers.map(lambda board: board.capture(count), self.boards)
+            heard = self._readers.map(lambda board: _listen(board, count), self.boards)
             yield {name: capture for captures in heard for name, capture in captures.items()}
 
     def transmit(self, samples: np.ndarray) -> None:
@@ -242,3 +244,12 @@ class BoardTestbed:
             with suppress(RadioFault):  # if the array is out of reach, the watchdog keeps trying
                 self._mute()
             raise
+
+
+def _listen(board: Board, count: int) -> dict[str, Capture]:
+    """The first captures that do not fail, or else those of the last try."""
+    for _ in range(_SURVEY_TRIES):
+        captures = board.capture(count)
+        if not any(capture.failure for capture in captures.values()):
+            break
+    return captures

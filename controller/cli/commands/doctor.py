@@ -1,3 +1,4 @@
+import math
 from collections.abc import Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
@@ -91,8 +92,8 @@ def _examine(settings: "Settings") -> tuple["Bench", list[str]]:
 
 
 def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | None) -> None:
-    from controller.checks.occupancy import LISTENING_SAMPLES, Occupancy
-    from controller.checks.survey import carriers_in, excess_db, quietest
+    from controller.checks.occupancy import LISTENING_SAMPLES
+    from controller.checks.survey import carriers_in, judge_carriers, quietest
     from radio.bench.testbed import BoardTestbed
 
     radio = settings.radio
@@ -104,15 +105,11 @@ def _survey(config: str, settings: "Settings", band_hz: tuple[float, float] | No
     carriers_hz = carriers_in(band_hz, radio)
     with closing(BoardTestbed(radio, settings.listeners)) as testbed:
         print(f"Listening at {len(carriers_hz)} carriers, and sending nothing.", flush=True)
-        heard = [
-            {name: Occupancy.of(capture) for name, capture in captures.items()}
-            for captures in testbed.survey(carriers_hz, LISTENING_SAMPLES)
-        ]
-    excesses_db, rows = excess_db(heard), []
-    for carrier_hz, excess, row in zip(carriers_hz, excesses_db, heard, strict=True):
-        name, worst = max(row.items(), key=lambda item: item[1].power / item[1].noise)
-        found = f"{name}: {worst}" if worst.power > worst.noise else "no bursts or tones"
-        rows.append((f"{carrier_hz / 1e6:.2f}", f"{excess:.1f}", found))
+        excesses_db, remarks = judge_carriers(testbed.survey(carriers_hz, LISTENING_SAMPLES))
+    rows = [
+        (f"{carrier_hz / 1e6:.2f}", f"{excess:.1f}" if excess < math.inf else "not judged", remark)
+        for carrier_hz, excess, remark in zip(carriers_hz, excesses_db, remarks, strict=True)
+    ]
     print_table(("MHz", "dB over the quietest", "Heard"), rows)
     best_hz = quietest(carriers_hz, excesses_db, radio.carrier_hz)
     if best_hz == radio.carrier_hz:
