@@ -1,88 +1,80 @@
 import logging
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controller.cli.console import printable
 from controller.cli.options import Assignments, Config, settings_from
 from controller.errors import InputError, RunError
+from radio.addresses import checked_uri, key_of
 from radio.errors import RadioFault, RadioSetupError
+
+if TYPE_CHECKING:
+    from controller.settings.model import Settings
+    from radio.protocol import Testbed
 
 
 def command(config: Config, assignments: Assignments = None) -> None:
     """Silence every radio in a configuration, and end any run that is using them."""
+    from controller.settings.named_radios import named_radios
+
     # The settings are checked afterwards: that takes a second, and no slip may stop a mute.
-    backend, uris = _as_written(config, assignments)
-    if backend == "iio":
-        _mute_boards(uris)
+    named = named_radios(config, assignments or [])
+    built_in = named.backend in ("iio", "sim", None)
+    errors = _mute_boards(named.uris) if built_in else []
     try:
         settings = settings_from(config, assignments)
-        if backend == "iio":
-            return
-        if settings.radio.backend == "sim":
-            print("This configuration is the simulator's: there is no radio to mute.")
-            if any(uris.values()):
-                print("To mute the radios at its URIs, add --set radio.backend=iio")
-            return
-        from controller.assembly.backends import make_backend
-
-        testbed = make_backend(settings).testbed
+        testbed = None if built_in else _testbed_of(settings)
     except InputError as error:
-        if not any(uris.values()):
+        if not named.uris:
             raise
-        if backend != "iio":
-            _mute_boards(uris)
+        errors += [] if built_in else _mute_boards(named.uris)
+        if "array" not in dict(named.uris):
+            errors.append(InputError(f"radio.array.uri is not set, and {error}"))
+        _raise_together(errors)
         logging.warning("the radios are muted, but %s", printable(str(error)))
         return
-    with closing(testbed):
-        testbed.open()
-        testbed.mute()
-    print(f"Muted the {settings.radio.backend} back end")
+    if testbed:
+        with closing(testbed):
+            testbed.open()
+            testbed.mute()
+        print(f"Muted the {settings.radio.backend} back end")
+    elif named.backend == "iio":
+        expected = named.unaddressed | ({"array"} - dict(named.uris).keys())
+        errors += _mute_boards([(name, None) for name in settings.boards if name in expected])
+    elif not named.uris:
+        print("This configuration is the simulator's: there is no radio to mute.")
+    _raise_together(errors)
 
 
-def _mute_boards(uris: dict[str, Any]) -> None:
-    from radio.addresses import checked_uri, key_of
+def _testbed_of(settings: "Settings") -> "Testbed":
+    from controller.assembly.backends import make_backend
+
+    return make_backend(settings).testbed
+
+
+def _mute_boards(uris: list[tuple[str, Any]]) -> list[Exception]:
+    """One that fails does not stop the others. Returns what went wrong."""
     from radio.bench.muting import muting_for
 
-    faults, invalid = [], []
-    for name, uri in uris.items():
+    errors: list[Exception] = []
+    for name, uri in uris:
         label = f"{name} ({uri})"
         try:
             muting = muting_for(checked_uri(name, uri))
             muting.prepare()
             held = muting.mute_any(uri, label)
         except RadioFault as fault:
-            faults.append(f"{fault}; check {key_of(name)}.uri and the cable, or cut its power")
+            remedy = f"check {key_of(name)}.uri and the cable, or cut its power"
+            errors.append(RunError(f"{fault}; {remedy}"))
         except RadioSetupError as error:
-            invalid.append(str(error))
+            errors.append(InputError(str(error)))
         else:
             ending = ", which ends the run that was using it" * (held and name == "array")
             print(printable(f"Muted {label}{ending}"), flush=True)
-    if faults or invalid:
-        raise (InputError if invalid else RunError)(". ".join(dict.fromkeys(invalid + faults)))
+    return errors
 
 
-def _as_written(config: str, assignments: list[str] | None) -> tuple[Any, dict[str, Any]]:
-    """The back end, and each receiver's URI with the array's first. Nothing is checked."""
-    from controller.files.text import read_toml
-    from controller.settings.bundled import find_config
-    from radio.addresses import BENCH
-
-    values, changes = read_toml(find_config(config)), {}
-    if assignments:
-        from controller.settings.loading import flattened, parse_assignments
-
-        changes = flattened(parse_assignments(assignments))
-    radio = _table(values.get("radio"))
-    tables = {name: radio.get(name) for name in BENCH}
-    # A listener with one of their names must not hide the array's address.
-    tables |= {n: t for n, t in _table(values.get("listeners")).items() if n not in BENCH}
-    uris = {name: _table(table).get("uri") for name, table in tables.items()}
-    for key, value in changes.items():
-        match key.split("."):
-            case ["radio" | "listeners", name, "uri"]:
-                uris[name] = value
-    return changes.get("radio.backend", radio.get("backend")), uris
-
-
-def _table(value: Any) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
+def _raise_together(errors: list[Exception]) -> None:
+    if errors:
+        kind = InputError if any(isinstance(error, InputError) for error in errors) else RunError
+        raise kind(". ".join(dict.fromkeys(map(str, errors))))
