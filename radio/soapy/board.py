@@ -67,13 +67,7 @@ class SoapyBoard(Board):
 
     def tune(self, transmits: bool = False) -> None:
         with talking(self.label, "tuning"):
-            tuner = self._tuner()
-            tuner.set_ports_and_rates(self._settings.sample_rate_hz, transmits)
-            # A B210 chooses its master clock by the rates and by the stream's channels, and a new
-            # clock resets its filters. Beside a TX stream, making this one would radiate too.
-            if self._device.is_usrp and not self._receiving:
-                self._receiving = self._new_receiving()
-            tuner.set_filters_and_carriers(self._settings, transmits)
+            self._tuner().tune(self._settings, transmits, self._keep_receiving)
             self.rx_gain_range_db = self._device.gain_range_db(RX, self._streamed[0])
 
     def listen_at(self, carrier_hz: float) -> None:
@@ -156,7 +150,14 @@ class SoapyBoard(Board):
         return now_ns + round(1e9 * (start_s - asked_s)), start_s
 
     def _new_receiving(self) -> Receiving:
-        return Receiving(self._device, self._streamed, self._timestamps)
+        stream = Receiving(self._device, RX, self._streamed, self._settings.sample_rate_hz)
+        stream.timestamps = self._timestamps  # what it has learnt outlasts each stream
+        return stream
+
+    def _keep_receiving(self) -> None:
+        """Made later, beside a TX stream, a B210's RX stream would radiate two calibrations."""
+        if self._device.is_usrp and not self._receiving:
+            self._receiving = self._new_receiving()
 
     def _tuned_receiving(self) -> Receiving:
         if not self._receiving:

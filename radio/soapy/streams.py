@@ -27,8 +27,9 @@ _ARGUMENTS = {
 
 
 class Stream:
-    def __init__(self, device: Device, direction: int, channels: list[int]) -> None:
+    def __init__(self, device: Device, direction: int, channels: list[int], rate_hz: float) -> None:
         self._device, self._channels = device, len(channels)
+        self.timestamps = TimestampCheck(rate_hz)
         numbers = (c_size_t * len(channels))(*channels)
         arguments = soapy.Kwargs.of(_ARGUMENTS.get(device.driver, {}))
         self._handle = device.call(
@@ -54,10 +55,6 @@ class Stream:
 
 
 class Receiving(Stream):
-    def __init__(self, device: Device, channels: list[int], timestamps: TimestampCheck) -> None:
-        super().__init__(device, soapy.RX, channels)
-        self._timestamps = timestamps
-
     def read(self, count: int, timed: bool, within_s: float) -> tuple[np.ndarray, str | None]:
         """(channels, count) from an active stream, and any failure. What is missing stays zero."""
         samples, have, stamps = np.zeros((self._channels, count), np.complex64), 0, []
@@ -75,7 +72,7 @@ class Receiving(Stream):
             if got > 0 and time_ns is not None:
                 stamps.append(Stamp(have, time_ns))
             have += max(got, 0)
-        return samples, "overflow" if self._timestamps.shows_loss(stamps) else None
+        return samples, "overflow" if self.timestamps.shows_loss(stamps) else None
 
     def drain(self, end_s: float) -> None:
         """Discards the samples and errors that remain of a capture that was due to end then."""

@@ -5,6 +5,7 @@ each setting is read back.
 """
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import product
 
@@ -27,14 +28,23 @@ class Tuner:
     def __init__(self, device: Device, label: str, gains: dict[int, tuple[str, float]]) -> None:
         self._device, self._label, self._gains = device, label, gains
 
-    def set_ports_and_rates(self, rate_hz: float, transmits: bool) -> None:
-        for where in self._chains(transmits):
+    def tune(
+        self,
+        settings: RadioSettings,
+        transmits: bool,
+        make_stream: Callable[[], None] = lambda: None,
+    ) -> None:
+        """A B210 chooses its master clock by the rates and by a stream's channels, and a new clock
+        resets its filters. So any stream is made after the rates, and before the filters.
+        """
+        rate_hz = settings.sample_rate_hz
+        chains = list(product((RX, TX) if transmits else (RX,), self._gains))
+        for where in chains:
             self._set_port(*where)
             self._set("SampleRate", where, _RATE_KEY, rate_hz, _RATE_TOLERANCE * rate_hz)
-
-    def set_filters_and_carriers(self, settings: RadioSettings, transmits: bool) -> None:
-        for where in self._chains(transmits):
-            self._set_filter(*where, settings.sample_rate_hz)
+        make_stream()
+        for where in chains:
+            self._set_filter(*where, rate_hz)
         for channel in self._gains if transmits else ():
             self._set_carrier(TX, channel, settings.carrier_hz)
         self.listen_at(settings.carrier_hz)
@@ -43,10 +53,6 @@ class Tuner:
         for channel, (key, gain_db) in self._gains.items():
             self._set_carrier(RX, channel, carrier_hz)
             self._set_rx_gain(channel, key, gain_db)  # the range depends on the carrier
-
-    def _chains(self, transmits: bool) -> list[tuple[int, int]]:
-        """Each as its direction and its channel."""
-        return list(product((RX, TX) if transmits else (RX,), self._gains))
 
     def _set_port(self, direction: int, channel: int) -> None:
         device = self._device

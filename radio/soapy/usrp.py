@@ -63,7 +63,8 @@ class UsrpArray(SoapyBoard, ArrayBoard):
         with talking(self.label, "turning the transmitter on"):
             self._tuned_receiving()
             if not self._sending:
-                self._sending = Sending(self._device, TX, self._streamed)
+                rate_hz = self._settings.sample_rate_hz
+                self._sending = Sending(self._device, TX, self._streamed, rate_hz)
                 self._sending.activate()
 
     def turn_up(self) -> None:

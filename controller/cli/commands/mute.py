@@ -33,7 +33,7 @@ def command(config: Config, assignments: Assignments = None) -> None:
         _raise_together(errors)
         logging.warning("the radios are muted, but %s", printable(str(error)))
         return
-    if testbed:
+    if testbed is not None:
         with closing(testbed):
             testbed.open()
             testbed.mute()
