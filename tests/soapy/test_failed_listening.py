@@ -35,6 +35,7 @@ def test_a_failed_capture_says_nothing_of_the_room(failure):
     assert finding.level == "warn" and "not judged" in finding.text and "dBFS" not in finding.text
 
 
+@pytest.mark.long
 def test_the_survey_listens_again_and_never_suggests_what_it_did_not_hear(emulation):
     spoil_at(emulation.radios["bob"], {912.5e6: "overflow", 915e6: "overflows"})
     said = invoke("doctor", emulation.config, *BAND).output
@@ -44,6 +45,7 @@ def test_the_survey_listens_again_and_never_suggests_what_it_did_not_hear(emulat
     assert "Suggested carrier" in said and "carrier_hz=915000000" not in said
 
 
+@pytest.mark.long
 def test_a_survey_that_heard_nothing_fails(emulation):
     emulation.radios["bob"].spoil = "overflows"
     said, error = failing(RunError, "doctor", emulation.config, *BAND)

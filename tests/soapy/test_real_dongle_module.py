@@ -88,6 +88,7 @@ def test_a_file_arrives(b210_bench, tmp_path):
     assert summary_of(tmp_path / "run")["verdict"] != "exposed"
 
 
+@pytest.mark.long
 def test_mute_reaches_all_three(b210_bench):
     b210_bench.radios["array"].on_set("Gain", 0, 1, 50)
     said = on_b210(b210_bench, "mute")

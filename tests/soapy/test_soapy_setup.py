@@ -102,6 +102,7 @@ def test_a_second_run_is_kept_out(bench):
         assert first.capture(2000)["array"].repeats == emulation.radios["array"].repeats[0]
 
 
+@pytest.mark.long
 def test_a_receiver_that_falls_silent_and_an_lo_that_does_not_lock_are_faults(bench, monkeypatch):
     monkeypatch.setattr("radio.soapy.streams.PATIENCE_S", 0.3)
     monkeypatch.setattr("radio.soapy.tuning._LOCK_S", 0.05)

@@ -30,6 +30,7 @@ def test_a_b210_makes_each_stream_once_and_before_its_gain_goes_up(bench):
     assert usrp.streams_made == [RX, TX] and usrp.calibration_gains_db == [0, 0]
 
 
+@pytest.mark.long
 def test_an_underflow_that_is_never_acknowledged_costs_one_burst(bench):
     emulation = bench({"array": "b210"}, sim__antennas=2, **SHORT_BURSTS)
     with opened(emulation) as testbed:
@@ -60,6 +61,7 @@ def test_a_late_burst_is_dropped_where_uhd_allows_it(bench, kind, partly_sent):
     assert "part of it may have been sent" in TROUBLES["late burst"]
 
 
+@pytest.mark.long
 def test_an_n310_names_a_rate_that_it_has_and_is_not_initialised_again(bench):
     emulation = bench({"array": "n310"}, radio__sample_rate_hz=2e6)
     with pytest.raises(RadioSetupError, match=r"such as 2016129$"), opened(emulation):
@@ -83,6 +85,7 @@ def test_one_timestamp_proves_nothing():
     assert not check.shows_loss(doubled[:1]) and not check.shows_loss(doubled)
 
 
+@pytest.mark.long
 def test_a_usrp_that_never_runs_dry_is_a_fault(bench, monkeypatch):
     monkeypatch.setattr("radio.soapy.streams.PATIENCE_S", 0.2)
     emulation = bench({"bob": "x310"}, sim__antennas=2)
