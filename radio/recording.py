@@ -22,7 +22,7 @@ from radio.protocol import Bench, Capture, Testbed, from_int16, to_int16
 from radio.settings import BoardSettings, RadioSettings
 from radio.storage import replacing, write_all
 
-RECORDING_VERSION = 2
+RECORDING_VERSION = 3
 _IN_EVERY_FRAME = ("tx", "array", "bob")  # a listener may be missing from one
 INDEX, SLOTS = "index.jsonl", "slots.jsonl"
 _MOST_ANNOTATED_SLOTS = (

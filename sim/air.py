@@ -155,6 +155,10 @@ class Air:
             h = h + gains.conj()[:, None, None] * phases[:, None] * towards
         return h * self._true_chains(frequencies_hz).conj()
 
+    def frames_until_one_starts(self, name: str) -> float:
+        """From the start of that receiver's last capture. It is under 1."""
+        return -self._receivers[name].start_frames % 1
+
     def true_echo(self, frequencies_hz: np.ndarray) -> np.ndarray:
         """(frequencies, antennas): the target as a channel to the array's best combination."""
         strength = np.linalg.norm(self._rx_chains) * self.has_target

@@ -218,11 +218,12 @@ class SimSettings(Section):
         description="The bandwidth of the chips' filters. By default it is twice the sample rate.",
     )
     compression_dbc: float = Field(
-        -80.0,
+        -62.0,
         ge=-200,
         le=-20,
         description="The distortion of an amplifier that is driven at −21 dBFS, as the default "
-        "power drives each of four. It rises by 2 dB with each dB of drive.",
+        "power drives each of four. It rises by 2 dB with each dB of drive. The default follows "
+        "from the AD9361's data sheet.",
     )
     oscillator_ppm: float = Field(25.0, ge=0, le=50, description="Each crystal's tolerance.")
     rx_gain_db: float = Field(

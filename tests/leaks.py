@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from controller.assembly.backends import make_backend
-from controller.loop import exchange, planner
+from controller.loop import channel_state, exchange, planner
 from controller.loop.pacing import Pacer
 from controller.measurement import gain_shift
+from controller.measurement.edges import flank_forms
 from controller.measurement.gain_shift import Added, GainShift
 from controller.messages.budget import data_beam
 from controller.messages.decoding import Decoding
@@ -17,6 +18,7 @@ from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.outbox import Outbox
 from controller.records.cycle import TRANSMITTING
 from controller.waveform.content import random_content
+from controller.waveform.layout import Layout
 from controller.waveform.symbols import Source
 
 
@@ -128,3 +130,9 @@ def on_a_fake_clock(patch, times, work_s=0.027):
     patch.setattr(Decoding, "submit", slow_work)
     patch.setattr(Decoding, "keep_steady", lambda self: None)
     return radio
+
+
+def symbols_meet_in_a_step(patch):
+    """Version 1 of the frame, whose designs and meter knew nothing of its edges."""
+    patch.setattr(Layout, "has_flanks", False)
+    patch.setattr(channel_state, "flank_forms", lambda *given: 0 * flank_forms(*given))

@@ -33,6 +33,11 @@ def invoke(*arguments):
     return result
 
 
+def slow(*values):
+    """One case of a test, for the long tier."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def public_data(name):
     """A file of public measurements, which belong to others and stay outside the project."""
     if not (folder := os.environ.get("COVERTBEAM_DATA")):

@@ -8,6 +8,7 @@ from controller.beamforming.designs import DESIGNS, Design
 from controller.cli.backends import RADIOS
 from controller.detection.wardens import WARDENS, Warden
 from radio.protocol import RECEIVERS, Bench, Capture
+from tests import chance
 from tests.runs import lines_of, record, settings_with, simulate, summary_of
 
 
@@ -39,7 +40,7 @@ def test_a_warden(monkeypatch, tmp_path):
     monkeypatch.setitem(WARDENS, "half", halving)
     summary = summary_of(record(tmp_path, settings_with(run__cycles=30, covertness__warden="half")))
     half, informed = summary["willie_half"], summary["willie_informed"]
-    assert half["xi_low"] < half["xi_predicted"] < half["xi_high"]
+    assert chance.holds(half, "xi", half["xi_predicted"])
     assert informed["xi_predicted"] < half["xi_predicted"] > 0.9
     assert "half" in lines_of(tmp_path)[-1]["wardens"]
 

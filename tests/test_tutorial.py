@@ -55,7 +55,7 @@ def follow(text, folder):
 
 
 @pytest.mark.long
-def test_the_steps_in_the_simulator(tmp_path):
+def test_the_steps_in_the_simulator(tmp_path, stored_seed):
     follow(SIMULATED, tmp_path)
     rate_bits = float(re.search(r"Bob's rate +([\d.]+)", TEXT)[1])
     assert abs(summary_of(tmp_path / "first")["bob"]["rate_bits"] - rate_bits) < 0.05

@@ -12,8 +12,10 @@ from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
 from controller.waveform.layout import FFT_SIZE, OCCUPIED_FRACTION, SUBCARRIERS
 from sim.air import Air, Scene
+from sim.edges import Frame
+from sim.evidence import Powers
 from sim.listeners import Listener
-from sim.truth import Powers, judge
+from sim.truth import judge
 
 
 def make_air(settings: Settings, hosts: Mapping[str, str] | None = None) -> Air:
@@ -56,8 +58,16 @@ def truth_of(air: Air) -> Truth:
         layout = settings.layout(air.antennas)
         repeats = settings.averaged(cycle.repeats)
         embedded = settings.embeds and cycle.state == TRANSMITTING
-        powers = Powers(layout.slot_samples, repeats, covers, layout.load_overlap, embedded)
-        judged = judge(air, frequencies_hz, weights.radar, weights.comm, powers)
+        frame = Frame(
+            slot_elements=layout.slot_samples,
+            adjacent_share=layout.adjacent_share,
+            power=weights.pilot_power,
+            shaped=cycle.frame_version != 1,
+            duration_s=layout.frame_samples / air.scene.sample_rate_hz,
+        )
+        powers = Powers(layout.slot_samples, repeats, covers, layout.load_overlap, embedded, frame)
+        beams = weights.radar, weights.comm
+        judged = judge(air, frequencies_hz, *beams, powers, weights.compensation)
         for figures in judged.get("listeners", {}).values():
             figures["xi"] = figures[f"{WARDENS[settings.covertness.warden].summary_key}_xi"]
         return judged

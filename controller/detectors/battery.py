@@ -43,6 +43,7 @@ _BATTERY = {
         ("band_0", "band_1", "band_2", "band_3", "band_ripple", "regrowth", "regrowth_spread"),
         _LEVEL,
     ),
+    "edges": (("edge_level", "edge_power", "edge_spread"), _LEVEL),
     "moments": (("kurtosis", "sixth_moment", "sample_kurtosis"), _EXTREMES),
     "peaks": (("sample_peak", "element_peak"), _EXTREMES),
     "cyclic": (
@@ -97,6 +98,8 @@ class Eavesdropper:
             return {}
         found: Statistics = {}
         for detector, (features, summaries) in _BATTERY.items():
+            if detector == "timing" and not self._public.has_clock:
+                continue
             for feature in features:
                 series = np.array([frame[feature] for frame in self._frames if feature in frame])
                 series = np.zeros(1) if feature == "gap" and not len(series) else series

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from controller.detectors.edges import unexplained_at_edges
 from controller.waveform import layout as frame
 from controller.waveform.layout import FFT_SIZE, PREFIX, SUBCARRIERS, SYMBOL, Layout
 
@@ -25,6 +26,7 @@ class Symbols(NamedTuple):
     pilot_rows: np.ndarray
     payload_rows: np.ndarray
     clear: np.ndarray  # (subcarriers,): False beside a steady tone
+    edges: np.ndarray  # the power that he cannot explain where each payload symbol starts
 
 
 def symbols_in(capture: np.ndarray, layout: Layout) -> Symbols:
@@ -59,7 +61,8 @@ def symbols_in(capture: np.ndarray, layout: Layout) -> Symbols:
     )
     noise = float(np.median(silence[:, clear].mean(axis=1))) + 1e-30
     elements = spectra[:, chosen][..., band]
-    return Symbols(samples[:, chosen], elements, guard, noise, pilots, payload, clear)
+    edges = unexplained_at_edges(samples, turn)[chosen[payload]]
+    return Symbols(samples[:, chosen], elements, guard, noise, pilots, payload, clear, edges)
 
 
 def _prefix_timing(capture: np.ndarray) -> tuple[int, float]:

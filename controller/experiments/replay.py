@@ -99,7 +99,8 @@ class Replay:
                     if old.radios:
                         count = settings.capture_samples(self._array.antennas)
                         air = _Recorded(self._testbed, self._repeats(old, settings), count)
-                        cycle, heard = exchange(air, Plan.of(old), old.cycle, settings, *known)
+                        plan, version = Plan.of(old), old.frame_version or 1
+                        cycle, heard = exchange(air, plan, old.cycle, settings, *known, version)
                         if radar and (then := old.sensing):
                             sense(radar, cycle, heard, then.time_s)
                             for kept in ("aim_deg", "h_target", "searching"):

@@ -113,3 +113,20 @@ def _is_jammed(name: str, got: Reception) -> bool:
         return got.hit_share > 1 - _MIN_CLEAN_SHARE
     clean = got.payload.clean_symbols
     return bool(np.count_nonzero(clean) < _MIN_CLEAN_SHARE * len(clean))
+
+
+def repeats_of(
+    first: Reception, capture: Capture, frame: Frame, settings: Settings, count: int
+) -> list[Reception]:
+    """`first`, and what else can be received of a long capture's first `count` whole frames."""
+    length, receiver, found = frame.layout.frame_samples, settings.receiver, [first]
+    starts = range(length, count * length, length)
+    parts = [np.ascontiguousarray(capture.samples[:, at : at + 2 * length]) for at in starts]
+    terms = receiver.max_degree, receiver.track_phase, [first.tones] * len(parts)
+    for start, got in zip(starts, receive_all(parts, frame, *terms) if parts else (), strict=True):
+        if isinstance(got, Reception):
+            got.start, last = start, found[-1]
+            # A frame that starts right at a part's border can be found in both parts.
+            if start + got.demodulate.windows[0] > last.start + last.demodulate.windows[-1]:
+                found.append(got)
+    return found

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from controller.beamforming import BandListener
+from controller.detection.wardens import WARDENS
 from controller.estimation.array import ArrayModel
 from controller.estimation.channel_tracker import ChannelTracker, ErrorSet
 from controller.estimation.ellipsoids import minkowski_sum
+from controller.estimation.movement import Movement
 from controller.estimation.smoother import Smoother
 from controller.estimation.subbands import at_nodes, centres
 from controller.loop.exchange import FrameOutcome
 from controller.loop.subband_choice import SubbandChoice
 from controller.measurement.amplifiers import Amplifiers
+from controller.measurement.edges import flank_forms, jitter_forms, prefix_gain
 from controller.records.cycle import Cycle, Tracking
 from controller.sensing.radar import Radar
 from controller.settings.model import Settings
@@ -48,6 +51,7 @@ class ChannelState:
         self._past: deque[dict[str, Estimate]] = deque(maxlen=_KEPT)
         self._repeats: deque[int] = deque(maxlen=_KEPT)
         self._offered: dict[str, list[ErrorSet]] = {}
+        self._movements: dict[str, Movement] = {}
 
     def learn(self, heard: FrameOutcome, cycle: Cycle) -> None:
         """Also notes in the cycle how each listener's error set fared."""
@@ -67,6 +71,10 @@ class ChannelState:
             ]
             covered, restarted = min(shares, default=None), self.restarts(name) > before
             cycle.at(name).tracking = Tracking(covered=covered, restarted=restarted)
+        for name, repeats in heard.repeats.items():
+            if len(repeats) > 1 and heard.frame:
+                movement = self._movements.setdefault(name, Movement(self._array.antennas))
+                movement.update(repeats, heard.frame.layout, cycle.pilot_power)
         if self._subband_choice:
             self._past.append(estimates)
             self._follow_the_channel(self._subband_choice, heard, cycle.pilot_power)
@@ -95,7 +103,26 @@ class ChannelState:
             self._offered[name] = sets
             ellipsoids = np.array([self._with_jitter(each) for each in sets]).swapaxes(0, 1)
         h = np.array([centre for centre, _ in rows]).swapaxes(0, 1)
-        return BandListener(h, noises / settings.averaged(repeats), ellipsoids, name)
+        gain = settings.averaged(repeats) * prefix_gain(WARDENS[settings.covertness.warden].cover)
+        return BandListener(h, noises / gain, ellipsoids, name)
+
+    def extra_leaks(self, settings: Settings, power: float) -> np.ndarray:
+        """(subbands, protected listeners, antennas, antennas): a data beam w adds wᴴQw to his k."""
+        assert self.heard
+        cover, repeats = (
+            WARDENS[settings.covertness.warden].cover,
+            settings.averaged(self.most_repeats),
+        )
+        every = []
+        for name in settings.protected:
+            heard = self.heard.receptions[name]
+            forms = flank_forms(heard.gains, heard.silence.noises / repeats, cover, power)
+            if self._array.jitter_variance:
+                forms += jitter_forms(heard.gains, heard.silence.noises / repeats, self._array)
+            if name in self._movements:
+                forms += repeats * self._movements[name].form()
+            every.append(forms.reshape(self.subbands, -1, *forms.shape[1:]).mean(axis=1))
+        return np.stack(every, axis=1)
 
     def _with_jitter(self, error_set: ErrorSet) -> np.ndarray:
         """Each chip's phase noise leaks as if its part of the channel were off by that much."""

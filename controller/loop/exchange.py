@@ -8,23 +8,27 @@ from typing import Protocol
 
 import numpy as np
 
+from controller.detection.radar_theory import LIGHT_MPS
 from controller.estimation.array import ArrayModel
 from controller.estimation.echo import Echo, find_echo
-from controller.loop.capture_checks import TROUBLES, LastTones, check_captures
+from controller.loop.capture_checks import TROUBLES, LastTones, check_captures, repeats_of
 from controller.loop.plan import Plan
 from controller.measurement.amplifiers import Amplifiers, Compression
 from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
 from controller.measurement.embedded_trials import embedded_trials
-from controller.measurement.listener import Evidence, measure_listener
+from controller.measurement.listener import Evidence, Terms, measure_listener
 from controller.measurement.radar import measure_radar
 from controller.receiver.reception import Reception
 from controller.records.cycle import TRANSMITTING, Cycle
 from controller.settings.model import Settings
 from controller.waveform.content import random_content
 from controller.waveform.frame import Frame, assemble
+from controller.waveform.layout import FRAME_VERSION
 from radio.errors import MutedFromOutside, RadioFault
 from radio.protocol import Capture
+
+_WALKING_MPS = 2.5
 
 
 class RoundTrip(Protocol):
@@ -45,6 +49,8 @@ class FrameOutcome:
     aim: np.ndarray | None = None
     captures: dict[str, Capture] = field(default_factory=dict)
     dwell: Capture | None = None  # the array's whole capture, where it has several repeats
+    # Each listener's reception, and with a dwell those of the frame's further repeats.
+    repeats: dict[str, list[Reception]] = field(default_factory=dict)
     muted_from_outside: bool = False
     frame: Frame | None = None
     evidence: dict[str, dict[str, Evidence]] = field(default_factory=dict)  # by listener and warden
@@ -68,6 +74,7 @@ def exchange(
     amplifiers: Amplifiers | None = None,
     secret: bytes = b"",
     last_tones: LastTones | None = None,
+    frame_version: int = FRAME_VERSION,
 ) -> tuple[Cycle, FrameOutcome]:
     """A radio's fault goes into the cycle, as its weights may have been on the air.
 
@@ -76,6 +83,8 @@ def exchange(
     timing_ms: dict[str, float] = {}
     with timed(timing_ms, "build"):
         layout, orders = settings.layout(plan.weights.radar.shape[1]), plan.weights.qam_orders
+        if frame_version != FRAME_VERSION:
+            layout = replace(layout, version=frame_version)
         numbering = settings.run.seed, number, secret
         content = plan.content or random_content(layout, orders, *numbering, settings.embeds)
         frame = assemble(layout, plan.weights, content)
@@ -84,6 +93,7 @@ def exchange(
             plan = plan.without_data("peak", "the frame would have clipped with data")
             frame = assemble(layout, plan.weights, content)
         cycle, heard = plan.to_cycle(number), FrameOutcome(frame=frame)
+        cycle.frame_version = layout.version
         if cycle.state == TRANSMITTING:
             cycle.data_elements = int(np.count_nonzero(frame.in_h1))
             if settings.embeds and plan.content:  # a message also fills the last part of a slot
@@ -95,7 +105,8 @@ def exchange(
         cycle.fault, heard.muted_from_outside = str(fault), isinstance(fault, MutedFromOutside)
         return cycle, heard
     with timed(timing_ms, "receive"):
-        if settings.radar.dwell_frames:  # the link and the meter need only two frames of it
+        whole = heard.captures
+        if settings.radar.dwell_frames:  # the link needs only two frames of it
             heard.dwell = heard.captures["array"]
             heard.captures = {
                 name: replace(capture, samples=capture.samples[:, : layout.capture_samples].copy())
@@ -104,6 +115,12 @@ def exchange(
         checked = check_captures(
             heard.captures, frame, settings, {} if last_tones is None else last_tones
         )
+        for name in () if settings.embeds else settings.listener_antennas.keys() & checked.keys():
+            if got := checked[name].reception:
+                count = min(
+                    settings.averaged(cycle.repeats), (settings.radar.dwell_frames or 2) - 1
+                )
+                heard.repeats[name] = repeats_of(got, whole[name], frame, settings, count)
     heard.troubles = {name: TROUBLES["absent"] for name in settings.boards if name not in checked}
     with timed(timing_ms, "measure"):
         compression = amplifiers.compression if amplifiers else None
@@ -147,7 +164,10 @@ def _measure_user(
             labels = frame.labels & sending
             cycle.at(name).wardens = embedded_trials(frame, got, gains, labels, false_alarm)
     elif sending:
-        seen, repeats = cycle.at(name), settings.averaged(cycle.repeats)
+        seen, radio = cycle.at(name), settings.radio
+        each_mps = 2 * radio.carrier_hz / LIGHT_MPS / radio.sample_rate_hz
+        dopplers = each_mps * _WALKING_MPS, each_mps * settings.radar.max_speed_mps
+        terms = Terms(settings.averaged(cycle.repeats), false_alarm, dopplers)
         seen.wardens, seen.meter, heard.evidence[name] = measure_listener(
-            frame, got, gains, repeats, false_alarm, array, compression
+            frame, heard.repeats[name], gains, terms, array, compression
         )

@@ -26,7 +26,8 @@ class Plan:
 
     def without_data(self, cause: str, reason: str) -> "Plan":
         """The paper's H0: the same radar beam, at the same level, alone."""
-        weights = replace(self.weights, comm=np.zeros_like(self.weights.comm), qam_orders=None)
+        nothing = np.zeros_like(self.weights.comm)
+        weights = replace(self.weights, comm=nothing, qam_orders=None, compensation=None)
         return replace(
             self, weights=weights, state="holding", cause=cause, reason=reason, design=None
         )
@@ -45,7 +46,8 @@ class Plan:
     def of(cls, cycle: Cycle) -> "Plan":
         radar, comm = (np.atleast_2d(from_pairs(w)) for w in (cycle.w_radar, cycle.w_comm))
         orders = tuple(cycle.qam_orders) if cycle.qam_orders else None
-        weights = Weights(radar, comm, cycle.pilot_power, orders, cycle.probe)
+        compensation = from_pairs(cycle.compensation) if cycle.compensation else None
+        weights = Weights(radar, comm, cycle.pilot_power, orders, cycle.probe, compensation)
         why = cycle.state, cycle.cause, cycle.reason
         return cls(weights, *why, cycle.design, radar_designed=bool(cycle.radar_designed))
 
@@ -63,6 +65,7 @@ class Plan:
             w_comm=comm,
             pilot_power=weights.pilot_power,
             probe=weights.probe,
+            compensation=None if weights.compensation is None else to_pairs(weights.compensation),
             radar_designed=self.radar_designed,
             qam_orders=list(weights.qam_orders) if weights.qam_orders else None,
         )

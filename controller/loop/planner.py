@@ -19,6 +19,7 @@ from controller.estimation.subbands import centres
 from controller.formatting import decibels
 from controller.loop.channel_state import ChannelState
 from controller.loop.exchange import FrameOutcome
+from controller.loop.extra_leaks import with_extra_leaks
 from controller.loop.plan import Plan
 from controller.records.cycle import DesignFigures
 from controller.records.names import spoken
@@ -27,6 +28,12 @@ from controller.waveform import embedding
 from controller.waveform.frame import Weights, headroom_amplitude
 from controller.waveform.layout import per_subcarrier
 from controller.waveform.qam import uncoded_orders
+
+_NEARLY = 0.95  # of Bob's floor, which the extra leaks may cost him a little of
+_FLOOR_LOST = (
+    "design.min_rate_bits cannot be met, because of what leaks at the symbols' edges, by phase "
+    "noise or by a moving echo"
+)
 
 
 class _Hold(Exception):
@@ -127,6 +134,13 @@ def _design(csi: ChannelState, settings: Settings, aim: np.ndarray | None) -> Pl
     if not result.feasible.all():
         band = int(result.feasible.argmin())
         raise _Hold(result.status[band], f"{result.reasons[band]}{_on_leakage(heard)}")
+    if not settings.embeds:
+        result = with_extra_leaks(bands, result, csi.extra_leaks(settings, power))
+        if (
+            bands.objective == "mi"
+            and result.rate_bits.min() < _NEARLY * settings.design.min_rate_bits
+        ):
+            raise _Hold("infeasible", _FLOOR_LOST)
     share, orders = csi.subbands**-0.5, None
     radar, comm = (
         np.vecdot(csi.bob.prediction, w[:, None]) for w in (result.w_radar, result.w_comm)

@@ -7,7 +7,8 @@ with g his channel and w the radar beam. At unit noise he hears C = I + γ·aa�
     β·(4γ·Re(bᴴC⁻¹Δ·aᴴC⁻¹b) + 2γ²·Re((aᴴC⁻¹Δ)²) + 2·(γ²·aᴴC⁻¹a + 1 − γ)·ΔᴴC⁻¹Δ),
 
 where β is the layout's `load_overlap`. That is a quadratic in c, so frames can be added up before
-c is put in, and each later probe sharpens the figure for all of them.
+c is put in, and each later probe sharpens the figure for all of them. A frame that compensates for
+an estimate ĉ has c − ĉ in place of c.
 """
 
 import math
@@ -26,6 +27,7 @@ from controller.waveform.layout import GROUPS, USED, Layout
 
 _SAMPLED = slice(USED // GROUPS // 2, None, USED // GROUPS)  # one subcarrier of each group
 _PLAIN = 4.5  # deviations by which a measured step must stand out
+_Z_BOTH_SIGNS = 2.2414  # an error passes it, one way or the other, once in 40
 _REGROWTH_AT_LEAST = 0.25  # of its estimate, as the probes may overstate c
 
 
@@ -38,7 +40,7 @@ class Added(NamedTuple):
 
 
 class GainShift(NamedTuple):
-    """2·cross·z + zᵀ·square·z, where z is a `Compression`'s values and then a step θ.
+    """constant + 2·cross·z + zᵀ·square·z, where z is a `Compression`'s values, then a step θ.
 
     θ stands for any other cause: Δ = θ·a·ΣP_n. It is measured on the listener's own payload, which
     is far less precise than the probes, so it counts only where it is plain.
@@ -50,6 +52,7 @@ class GainShift(NamedTuple):
     regrowth_high: float = 0.0
     step_moment: float = 0.0  # θ times its information
     step_information: float = 0.0
+    constant: float = 0.0  # zero unless a frame compensated
 
     def plus(self, other: "GainShift") -> "GainShift":
         return GainShift(*map(operator.add, self, other))
@@ -62,12 +65,13 @@ class GainShift(NamedTuple):
             elements * self.regrowth_high,
             self.step_moment,
             self.step_information,
+            elements * self.constant,
         )
 
     def added(self, compression: Compression | None) -> Added:
         added = Added(0.0, 0.0, 0.0)
         if compression:
-            added = _limits(self.cross[:-1], self.square[:-1, :-1], compression)
+            added = _limits(self.cross[:-1], self.square[:-1, :-1], compression, self.constant)
         if self.step_moment**2 > _PLAIN**2 * self.step_information:
             variance = np.array([1 / self.step_information])
             step = Compression(self.step_moment * variance, variance, 1.0)
@@ -124,8 +128,15 @@ def predicted_shifts(
             # The estimate's own variance would pass for a leak that cancels the shift.
             products = (with_b - cover * overlap.conj() * seen) * overlap - b_variance * seen
             cross = cover * (products.real @ (1 / level))
+        constant = 0.0
+        if (known := weights.compensation) is not None:
+            known = np.r_[known.real, known.imag]
+            pull = square[:-1, :-1] @ known
+            constant = float(known @ (pull - 2 * cross[:-1]))
+            cross[:-1] -= pull
+        beside, most = (layout.load_overlap * regrowth).tolist()
         shifts.append(
-            GainShift(each * cross, each * square, *(layout.load_overlap * regrowth).tolist())
+            GainShift(each * cross, each * square, beside, most, constant=each * constant)
         )
     return shifts
 
@@ -165,15 +176,18 @@ def distortion_added(
     return abs(2 * float(np.vdot(paths, added.T @ paths).real)) / GROUPS
 
 
-def _limits(cross: np.ndarray, square: np.ndarray, known: Compression) -> Added:
+def _limits(
+    cross: np.ndarray, square: np.ndarray, known: Compression, constant: float = 0.0
+) -> Added:
     """An error e in z moves the sum by slope·e + eᵀ·square·e."""
     values, variances, understated = known
     linear, pull = 2 * float(cross @ values), square @ values
     quadratic, by_noise = float(values @ pull), float(square.diagonal() @ variances)
     reach = 2 * Z95 * math.sqrt(float((cross + pull) ** 2 @ variances))
-    at_most = max(linear * factor + quadratic * factor**2 for factor in (1, understated))
-    return Added(
-        estimate=linear + quadratic - by_noise,
-        low=min(linear + quadratic - reach, linear + quadratic - by_noise),
-        high=max(0.0, at_most + (reach + Z95**2 * by_noise) * understated**2),
+    likely, most = (constant + linear * f + quadratic * f**2 for f in (1, understated))
+    # An estimate's square is too great by its variance. But compensation leaves just that error.
+    estimate, squared_deviations = (
+        (likely + by_noise, _Z_BOTH_SIGNS**2) if constant else (likely - by_noise, Z95**2)
     )
+    high = max(likely, most) + (reach + squared_deviations * by_noise) * understated**2
+    return Added(estimate, min(likely - reach, estimate), max(0.0, high))

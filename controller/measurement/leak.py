@@ -116,8 +116,8 @@ def _fit(
     def less(payload: np.ndarray, gain: Gain, symbols: np.ndarray) -> np.ndarray:
         return payload - gain.values.astype(np.complex64)[:, None] * symbols
 
-    span = _span(frame.weights.comm)
-    of_radar = _curve(a, radar_energy, _span(frame.weights.radar), terms, noise)
+    span = span_of(frame.weights.comm)
+    of_radar = _curve(a, radar_energy, span_of(frame.weights.radar), terms, noise)
     of_data = _curve(b, own_energy, span, terms, noise)
     rest = less(less(received, of_radar, radar), of_data, data)
     image_energy = data_energy[::-1] if clean is None else column_energy(image).astype(float) + 1e-9
@@ -126,7 +126,7 @@ def _fit(
     return [of_radar, of_data, of_image], less(rest, of_image, image)
 
 
-def _span(weights: np.ndarray) -> np.ndarray | None:
+def span_of(weights: np.ndarray) -> np.ndarray | None:
     """(subcarriers, rank): the patterns over subbands that a flat channel can make of a beam."""
     if len(weights) == 1:
         return None
@@ -146,7 +146,7 @@ def _curve(
         basis = polynomials().real[:, :most]
         if span is not None:
             basis = (basis[..., None] * span[:, None]).reshape(USED, -1)
-        basis = _orthonormal(basis, weights)
+        basis = orthonormal(basis, weights)
         parts = (raw * weights) @ basis.conj()
         extra = parts[:, terms * rank :]
         if not _stands_out(float(np.vdot(extra, extra).real) / noise, extra.size, _WORTH_A_TERM):
@@ -161,7 +161,7 @@ def _curve(
     return Gain(raw * heard, heard / weights, heard.astype(float))
 
 
-def _orthonormal(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def orthonormal(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """B·R⁻¹ with RᴴR = Bᴴ·W·B. numpy's wrappers would take longer than these small sums."""
     gram = (basis.conj().T * weights) @ basis
     # Each subband may have patterns to spare, which the slight ridge leaves at zero.

@@ -52,6 +52,8 @@ def remarks(results: dict[str, Any]) -> list[str]:
         )
     else:
         lines.append("Idle runs were not told from one another, as they must not be.")
+    if results["backend"] == "sim":
+        lines.append("The frames' timing was not tried, since the simulator has no clock.")
     sends = counted(results["pairs_run"], "send")
     lines.append(
         f"Each run had {results['frames']} frames. The message arrived in {results['delivered']} "

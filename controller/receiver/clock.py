@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.receiver.spectra import energy
-from controller.waveform.layout import FFT_SIZE, PREAMBLE_SYMBOLS, PREFIX, SYMBOL
+from controller.waveform.edges import SLOPE
+from controller.waveform.layout import FFT_SIZE, FLANK, PREAMBLE_SYMBOLS, PREFIX, SYMBOL, Layout
 
 # The FFT window opens this far into the prefix, to bear timing error either way and late paths.
 WINDOW_DELAY = 20
 _MAX_CLOCK_ERROR = 200e-6
 _SYMBOLS_PER_BLOCK = 80
 _UNEVEN = 16.0  # over the median stretch
-_PREFIX_PLACES = np.arange(6, PREFIX - 2) - WINDOW_DELAY
+_SLOPE = SLOPE.astype(np.complex64)
+_AROUND = np.add.outer(np.arange(SYMBOL), np.arange(FLANK + 1) - FLANK // 2) % SYMBOL
 
 
 class Clocks(NamedTuple):
@@ -27,7 +29,7 @@ class Clocks(NamedTuple):
     is_uneven: bool  # whether some stretch is so loud that it may be a burst
 
 
-def symbol_clocks(channels: Sequence[np.ndarray]) -> Clocks:
+def symbol_clocks(channels: Sequence[np.ndarray], layout: Layout) -> Clocks:
     """A prefix repeats 256 samples later: x[t + 256]·x*[t], folded over symbols, peaks there."""
     count = len(channels[0]) // SYMBOL - 1
     blocks = max(2, count // _SYMBOLS_PER_BLOCK)
@@ -54,7 +56,10 @@ def symbol_clocks(channels: Sequence[np.ndarray]) -> Clocks:
         - running[..., :SYMBOL]
         - running[..., [SYMBOL - 1]] * (PREFIX / SYMBOL)
     )
-    best = np.abs(sums).argmax(axis=2).tolist()
+    # Flanks round the peak off. Matching their shape keeps it as sharp as noise allows.
+    best = (
+        np.abs(sums[..., _AROUND] @ _SLOPE if layout.has_flanks else sums).argmax(axis=2).tolist()
+    )
     found = np.array([_line_through(*each, length) for each in zip(best, sums, strict=True)])
     starts = found[:, :1] + found[:, 1:2] * np.arange(-PREAMBLE_SYMBOLS, count + 2)
     uneven = bool((ranked[:, -1] > _UNEVEN * ranked[:, count // 2]).any())
@@ -76,13 +81,19 @@ def _line_through(places: list[int], sums: np.ndarray, length: int) -> tuple[flo
 
 
 def finer_fractions(
-    channels: Sequence[np.ndarray], dc: np.ndarray, windows: np.ndarray, fractions: np.ndarray
+    channels: Sequence[np.ndarray],
+    dc: np.ndarray,
+    windows: np.ndarray,
+    fractions: np.ndarray,
+    layout: Layout,
 ) -> np.ndarray:
     """A prefix that matches its copy by ρ gives the phase with a variance of (1 − ρ²)/ρ².
 
     Weighted so, those that a burst hit drop out. In weak signal ρ itself is too noisy for that.
     """
-    places = windows[:, None, :, None] + np.add.outer([0, FFT_SIZE], _PREFIX_PLACES)[:, None]
+    ends = (FLANK // 2 + 2, PREFIX - FLANK // 2) if layout.has_flanks else (6, PREFIX - 2)
+    copies = np.add.outer([0, FFT_SIZE], np.arange(*ends) - WINDOW_DELAY)
+    places = windows[:, None, :, None] + copies[:, None]
     pairs = np.array([channel.take(at) for channel, at in zip(channels, places, strict=True)])
     pairs -= dc[:, None, None, None]
     products = np.vecdot(pairs[:, 0], pairs[:, 1])

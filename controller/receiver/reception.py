@@ -32,6 +32,7 @@ class Reception:
     dc: np.ndarray  # what the payload is taken less: the silence's, which holds no signal
     samples_with_tones: np.ndarray | None = None
     tones: tuple[Tone, ...] = ()  # that were taken out, if any of them is interference
+    start: int = 0  # of `samples`, in a longer capture
 
     @cached_property
     def payload(self) -> Payload:

@@ -51,7 +51,7 @@ class _Match(NamedTuple):
 
 def find_by_preamble(channels: Sequence[np.ndarray], dc: np.ndarray, layout: Layout) -> Locks:
     """The quick way, for one channel of each receiver. It looks only where the levels fit."""
-    clocks = symbol_clocks(channels)
+    clocks = symbol_clocks(channels, layout)
     levels, pattern = np.log(clocks.levels[:, : layout.symbols]), _level_pattern(layout)
     twice = np.concatenate([levels, levels[:, :-1]], axis=1)
     places = np.array([np.correlate(each, pattern).argmax() for each in twice])
@@ -64,7 +64,7 @@ def find_by_pilots(
     samples: np.ndarray, layout: Layout, pilots: np.ndarray, any_signs: bool = False
 ) -> Locks:
     """For one channel, less its mean. With `any_signs`, squaring hides the pilots' signs."""
-    clocks = symbol_clocks([samples])
+    clocks = symbol_clocks([samples], layout)
     match = _match_pilots(samples, clocks, layout, pilots, squared=any_signs)
     return _lock([samples], _NO_DC, clocks, [match], layout)
 
@@ -72,10 +72,12 @@ def find_by_pilots(
 def why_missing(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> str:
     """After lost samples, this frame's pilots are still plain in some part of the capture."""
     parts = np.array_split(samples, 4)
-    scores = [_match_pilots(part, symbol_clocks([part]), layout, pilots).score for part in parts]
+    scores = [
+        _match_pilots(part, symbol_clocks([part], layout), layout, pilots).score for part in parts
+    ]
     if max(scores) > _PLAINLY_THERE:
         return "broken"
-    clocks = symbol_clocks([samples])
+    clocks = symbol_clocks([samples], layout)
     every = np.arange(len(_windows_inside(samples, clocks)) - 1)[None]
     opening = _match_preamble([samples], _NO_DC, clocks, every, layout)[0]
     ours = _match_pilots(samples, clocks, layout, pilots)
@@ -92,7 +94,7 @@ class Misread(NamedTuple):
 def misread(samples: np.ndarray, layout: Layout, pilots: np.ndarray) -> Misread | None:
     """Looks for this frame at every frequency offset, and with I and Q swapped."""
     samples, every = samples - samples.mean(), np.arange(-FFT_SIZE // 2, FFT_SIZE // 2)
-    clocks = symbol_clocks([samples])
+    clocks = symbol_clocks([samples], layout)
     found = _match_pilots(samples, clocks, layout, pilots, shifts=every)
     if found.score > _BEYOND_CHANCE and abs(found.shift) > MAX_SHIFT_SUBCARRIERS:
         return Misread("offset", found.shift + float(clocks.fractions[0]))
@@ -118,7 +120,7 @@ def _lock(
     windows = np.rint(starts := np.array(rows)).astype(int)
     fractions = clocks.fractions
     if clocks.is_uneven:
-        fractions = finer_fractions(channels, dc, windows[:, 3:-1], fractions)
+        fractions = finer_fractions(channels, dc, windows[:, 3:-1], fractions, layout)
     offsets = fractions + [match.shift for match in matches]
     return Locks(found, windows, starts + (PREFIX - WINDOW_DELAY), offsets)
 

@@ -113,7 +113,8 @@ class Cycle(Record):
     w_radar: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     w_comm: Annotated[list[Pair] | list[list[Pair]], Field(min_length=1)]
     pilot_power: float = 0.0
-    frame_version: int | None = Field(None, ge=1, le=FRAME_VERSION)  # a stored run's may be 1
+    frame_version: int | None = Field(None, ge=1, le=FRAME_VERSION)  # None in a stored run is 1
+    compensation: list[Pair] | None = None  # the compression for which each chain's gain was raised
     radar_designed: bool | None = None  # whether w_radar is a design's, with data or without
     probe: int | None = Field(None, ge=0, lt=2**31)  # the first chain of a probing frame
     late: bool | None = None  # where frames keep a period: whether this one missed its time
@@ -170,6 +171,6 @@ class Cycle(Record):
         return self.listeners[listener]
 
     def to_line(self) -> str:
-        optional = "truth", "listeners", "message", "sensing", "doubts"
+        optional = "truth", "listeners", "message", "sensing", "doubts", "compensation"
         absent = {key for key in optional if not getattr(self, key)}
         return self.model_dump_json(exclude=absent)

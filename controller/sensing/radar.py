@@ -19,7 +19,7 @@ from controller.sensing.signatures import PlaneWaves
 from controller.sensing.threshold import threshold_for
 from controller.sensing.tracker import Tracker
 from controller.waveform.frame import Frame
-from controller.waveform.layout import OCCUPIED_FRACTION, SYMBOL, Layout
+from controller.waveform.layout import FLANK, OCCUPIED_FRACTION, SYMBOL, Layout
 
 _DELAY_STEP = 0.6  # samples; an echo halfway between two delays loses 0.7 dB
 _SEARCHED_DEG = (-60.0, 60.0)
@@ -219,7 +219,8 @@ class Radar:
 
 
 def _without_data(frame: Frame) -> np.ndarray:
-    """(samples,): False in each symbol that reaches into a slot for data, used or not."""
+    """(samples,): False in each symbol that reaches into a slot for data, and in its flanks."""
     free = np.ones(frame.layout.symbols, bool)
     free[frame.layout.payload_rows] = ~frame.in_h1.any(axis=1) | bool(frame.probes)
-    return free.repeat(SYMBOL)
+    samples = free.repeat(SYMBOL)
+    return np.roll(samples, FLANK // 2) & np.roll(samples, -FLANK // 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.waveform import embedding, qam
-from controller.waveform.layout import USED, Layout, per_subcarrier
+from controller.waveform.layout import FLANK, USED, Layout, per_subcarrier
 from controller.waveform.symbols import Source, Stream, gaussian_of
 
 
@@ -16,6 +16,7 @@ class Content(NamedTuple):
     s_radar: np.ndarray  # (payload symbols, subcarriers)
     s_comm: np.ndarray
     words: np.ndarray  # (payload symbols, rails): those of s_radar, before any data is embedded
+    cover: np.ndarray  # (antennas, covered symbols, flank): white draws for the edge cover
     uncoded: tuple[np.ndarray, np.ndarray] | None = None  # the levels sent, and each rail's bits
 
 
@@ -29,7 +30,8 @@ def radar_content(
     else:
         labels = source_of("slots").words(layout.slots) & 1 == 1
     s_radar = gaussian_of(words := source_of("radar").words(layout.payload_symbols, 2 * USED))
-    return Content(pilots, labels, s_radar, np.zeros(s_radar.shape, np.complex64), words)
+    cover = source_of("cover").gaussian(layout.antennas, len(layout.covered_rows), FLANK)
+    return Content(pilots, labels, s_radar, np.zeros(s_radar.shape, np.complex64), words, cover)
 
 
 def random_content(
@@ -44,11 +46,12 @@ def random_content(
 
     The pilots are open, and come from the seed. With a `secret`, they say nothing of the rest.
     """
-    source = Source(seed, number, 1)
+    source, cover = Source(seed, number, 1), Source(seed, number, 2)
     pilots = source.qpsk(layout.pilot_symbols, USED)
     if secret:
-        source = Stream(secret + number.to_bytes(8))
-    content = radar_content(layout, pilots, lambda purpose: source, exactly_half=False)
+        source, cover = (Stream(secret + number.to_bytes(8) + use) for use in (b"", b"cover"))
+    sources = {"slots": source, "radar": source, "cover": cover}
+    content = radar_content(layout, pilots, sources.__getitem__, exactly_half=False)
     if orders is None:
         return content._replace(s_comm=source.gaussian(*content.s_comm.shape))
     rail_bits = rail_bits_of(orders)

@@ -9,8 +9,10 @@ from scipy import fft
 from scipy.special import ndtri
 
 from controller.waveform.content import Content
+from controller.waveform.edges import RISING, crossfade, edge_cover
 from controller.waveform.layout import (
     FFT_SIZE,
+    FLANK,
     HALF,
     PREAMBLE_SYMBOLS,
     PREFIX,
@@ -38,6 +40,8 @@ class Weights:
     pilot_power: float
     qam_orders: tuple[int, ...] | None = None  # one a subband; None sends Gaussian data
     probe: int | None = None  # in a frame that probes the amplifiers, the first chain in turn
+    # (antennas,): each chain's compression c. Its gain is raised by as much as the data lowers it.
+    compensation: np.ndarray | None = None
 
     @cached_property
     def chain_powers(self) -> np.ndarray:
@@ -140,6 +144,13 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
     symbols[:, layout.sounding_rows, PREFIX:] = fft.ifft(sounding, norm="forward", overwrite_x=True)
     symbols[:, PREAMBLE_SYMBOLS : PREAMBLE_SYMBOLS + SILENT_SYMBOLS] = 0
     symbols[..., :PREFIX] = symbols[..., -PREFIX:]
+    if layout.has_flanks:
+        cover = np.zeros((*symbols.shape[:2], FLANK), np.complex64)
+        cover[:, layout.covered_rows] = edge_cover(content.cover, weights.pilot_power)
+        crossfade(symbols, RISING, cover)
+    if weights.compensation is not None:
+        loads = _data_loads(layout, w_comm, in_h1)
+        symbols *= 1 + 2 * weights.compensation.astype(np.complex64)[:, None, None] * loads
     samples = symbols.reshape(layout.antennas, -1)
 
     if clipped := peak_of(samples) >= PEAK:
@@ -147,6 +158,14 @@ def assemble(layout: Layout, weights: Weights, content: Content) -> Frame:
         np.clip(rails, -PEAK, PEAK, out=rails)
     payload = w_radar, w_comm, s_radar, s_comm, content.labels, in_h1, content
     return Frame(layout, weights, samples, pilots, *payload, probes, clipped)
+
+
+def _data_loads(layout: Layout, w_comm: np.ndarray, in_h1: np.ndarray) -> np.ndarray:
+    """(antennas, symbols, samples): the data's mean power P, which costs a gain of 2c·P."""
+    loads = np.zeros((layout.antennas, layout.symbols, SYMBOL), np.float32)
+    loads[:, layout.payload_rows] = (np.abs(w_comm) ** 2 @ in_h1.T / USED)[..., None]
+    crossfade(loads, RISING**2)
+    return loads
 
 
 def _probes(layout: Layout, weights: Weights, s_radar: np.ndarray) -> Probes | None:

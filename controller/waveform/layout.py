@@ -5,10 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-FRAME_VERSION = 1
+FRAME_VERSION = 2
 FFT_SIZE = 256
 PREFIX = 32
 SYMBOL = FFT_SIZE + PREFIX
+FLANK = 16  # samples in which one symbol fades into the next
 HALF = 96
 USED = 2 * HALF
 SUBCARRIERS = np.r_[-HALF:0, 1 : HALF + 1]
@@ -34,6 +35,12 @@ class Layout:
     antennas: int
     slot_samples: int
     payload_symbols: int
+    version: int = FRAME_VERSION
+
+    @property
+    def has_flanks(self) -> bool:
+        """In version 1, which only a replay still builds, symbols meet in a step with no cover."""
+        return self.version > 1
 
     @cached_property
     def pilot_symbols(self) -> int:
@@ -78,6 +85,16 @@ class Layout:
     @cached_property
     def payload_rows(self) -> np.ndarray:
         return np.setdiff1d(np.arange(self.pilot_rows[0], self.symbols), self.pilot_rows)
+
+    @cached_property
+    def covered_rows(self) -> np.ndarray:
+        """The symbols that start with edge cover: the payload's, and those that follow one."""
+        return np.union1d(self.payload_rows, self.payload_rows + 1)
+
+    @cached_property
+    def adjacent_share(self) -> float:
+        """Of the payload symbols, those that another follows with no pilot between."""
+        return np.count_nonzero(np.diff(self.payload_rows) == 1) / self.payload_symbols
 
     @cached_property
     def sounding_rows(self) -> np.ndarray:

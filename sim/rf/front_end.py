@@ -84,6 +84,7 @@ class Receiver:
         self._crystal_error, self._noise_power = crystal_error, noise_power
         dc = amplitude(DC_OFFSET_DBFS) * flaws.dc_offset
         self._mixer = Mixer(rng, channels, flaws.iq_imbalance, dc)
+        self.start_frames = 0.0  # how far into a frame its last capture began
 
     def capture(
         self,
@@ -120,6 +121,7 @@ class Receiver:
     def _sample(self, spectrum: np.ndarray, count: int, paths: Sequence[Path]) -> np.ndarray:
         whole, fraction = self._rng.integers(spectrum.shape[1]), self._rng.random()
         start = whole * self._flaws.start_time + fraction * self._flaws.fractional_delay
+        self.start_frames = float(start) / spectrum.shape[1]
         clock = count, start, 1 / (1 + self._crystal_error * self._flaws.clock_offset)
         signal = sample(spectrum, *clock)
         for path in paths:

@@ -19,6 +19,7 @@ from controller.plugins.registry import PLUGINS
 from controller.settings.loading import to_toml
 from controller.waveform.frame import Weights
 from controller.waveform.layout import layout_for
+from tests import chance
 from tests.runs import build_frame, settings_with
 from tests.support import ROOT, invoke, require
 from tests.support import covertbeam as command
@@ -55,7 +56,8 @@ def test_an_audit_takes_a_plug_in_and_resumes(tmp_path):
     assert "Resuming with 2 of 4" in done.stdout, done.stderr
     assert "NOT CAUGHT" in done.stdout and "COVERT" not in done.stdout
     results = json.loads((tmp_path / "a" / "audit.json").read_text())
-    assert {"frames", "learnt", "timing"} < set(results["listeners"]["willie"])
+    assert {"frames", "learnt", "edges"} < set(results["listeners"]["willie"])
+    assert "timing" not in results["listeners"]["willie"] and "was not tried" in done.stdout
     for figures in results["listeners"]["willie"].values():
         assert figures["xi_low"] <= figures["xi"] <= figures["xi_high"]
     assert len((tmp_path / "a" / "journal.jsonl").read_text().splitlines()) == 4
@@ -78,7 +80,7 @@ def test_it_runs_through_the_emulator_with_every_listener(tmp_path):
             results = covertbeam.audit(tmp_path / "bench.toml", bytes=50, pairs=2)
         assert bench.bench.array.registers.muted
     assert "spatial" in results["listeners"]["eve"].keys() - results["listeners"]["willie"].keys()
-    assert results["delivered"] == 2
+    assert results["delivered"] == 2 and "timing" in results["listeners"]["willie"]
 
 
 @pytest.mark.parametrize(
@@ -128,7 +130,7 @@ def test_the_blind_front_end_finds_the_frame(interference):
         found += (
             abs(np.vdot(products[:, 1:], products[:, :-1])) > 0.3 * np.vdot(products, products).real
         )
-    assert found >= 9
+    assert found >= chance.fewest(10, 0.98)
 
 
 @pytest.mark.long

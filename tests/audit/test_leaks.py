@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import ttest_1samp
 
 from controller.assembly.backends import make_backend
-from tests import leaks
+from tests import chance, leaks
 from tests.audit.audits import caught_by, pairs_of
 
 LOUD = {"design__power_dbfs": 0.0, "sim__flaws__compression": False}
@@ -71,3 +72,18 @@ def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_
     pairs = pairs_of(24, 100, 8, sagging, waveform__payload_symbols=32)
     assert {pair["message"]["verdict"] for pair in pairs} == {"covert"}
     assert {"pilot_level", "learnt"} & caught_by(pairs)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("step", [True, False], ids=["version 1 of the frame", "today's"])
+def test_with_multipath_the_edge_detector_catches_symbols_that_meet_in_a_step(monkeypatch, step):
+    if step:
+        leaks.symbols_meet_in_a_step(monkeypatch)
+    room = {"sim__delay_spread_s": 1e-7, "design__subbands": 48, "waveform__payload_symbols": 68}
+    pairs = pairs_of(16, 10_000, 14, **room)
+    rises = [pair["sending"]["willie"]["edges"]["edge_power early_over_late"] for pair in pairs]
+    assert (
+        ("edges" in caught_by(pairs))
+        if step
+        else ttest_1samp(rises, 0).pvalue > chance.FALSE_FAILURE
+    )

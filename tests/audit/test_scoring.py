@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import multinomial
+from scipy.stats import multinomial, norm
 
 from controller.experiments.audit import findings, scoring
+from tests import chance
 
 
 def judged(runs, limit=0.9):
@@ -18,22 +19,17 @@ def judged(runs, limit=0.9):
     return findings.judged(named, limit)
 
 
-def counts_at(xi, audits):
-    errors = np.random.default_rng(0).random((audits, 40, 2)) < xi / 2
-    return (~errors).all(axis=2).sum(axis=1), errors.all(axis=2).sum(axis=1)
-
-
 @pytest.mark.long
 @pytest.mark.parametrize("shared", [0.0, 3.0], ids=["independent runs", "a pair's runs alike"])
 def test_idle_against_idle_is_exposed_in_about_5_percent_of_seeds_at_most(monkeypatch, shared):
-    """With next to no margin, at ε = 0.01. At 5%, 7 or more of 60 come up three times in 100."""
+    """With next to no margin, at ε = 0.01."""
     monkeypatch.setattr(scoring, "SWAPS", 99)
     monkeypatch.setattr(scoring, "FOLDS", 5)
     verdicts = []
     for rng in map(np.random.default_rng, range(60)):
         runs = rng.normal(size=(30, 2, 5, 12)) + shared * rng.normal(size=(30, 1, 5, 12))
         verdicts.append(judged(runs, 0.99)["verdict"])
-    assert verdicts.count("exposed") < 7
+    assert verdicts.count("exposed") <= chance.most(60, 0.05)
 
 
 @pytest.mark.long
@@ -65,10 +61,20 @@ def test_the_interval_holds_the_truth(xi):
 
 
 @pytest.mark.long
-def test_the_leak_that_it_says_it_could_show_is_caught_four_times_in_five():
-    xi = scoring.detectable_xi(40, 0.9, 3.0)
-    caught = scoring.deviations_under(0.9, *counts_at(xi, 2000), 40) > 3.0
-    assert np.mean(caught) == pytest.approx(0.8, abs=0.03)
+@pytest.mark.parametrize(("pairs", "audits"), [(20, 60), (40, 120)])
+def test_the_leak_that_it_says_it_could_show_is_caught_four_times_in_five(
+    monkeypatch, pairs, audits
+):
+    """It is planted in one statistic of twenty, and the whole procedure has to find it."""
+    monkeypatch.setattr(scoring, "SWAPS", 199)
+    caught = []
+    for runs in np.random.default_rng(0).normal(size=(audits, pairs, 2, 2, 20)):
+        runs[:, 1, 0, 0] += 2 * norm.isf(judged(runs)["detectable_xi"] / 2)
+        caught.append(judged(runs)["verdict"] == "exposed")
+    assert chance.often_enough(caught, 0.8)
+
+
+def test_a_few_pairs_could_show_no_leak():
     assert scoring.detectable_xi(5, 0.9, 3.0) is None
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests import chance
 from tests.hardware.benches import leave_behind, run_on
 
 
@@ -26,8 +27,6 @@ def test_most_cycles_transmit_and_few_are_exposed(emulate, interference, cycles,
         leave_behind(server)
     _, summary = run_on(emulation, run__cycles=cycles)
     assert summary["cycles_transmitting"] >= least_share * cycles
-    assert summary["truth"]["cycles_exposed"] <= 0.02 * summary["cycles_transmitting"]
+    assert summary["truth"]["cycles_exposed"] <= chance.most(summary["cycles_transmitting"], 0.01)
     assert summary["verdict"] != "exposed"
-    assert (
-        summary["willie"]["xi_low"] <= summary["truth"]["willie_xi"] <= summary["willie"]["xi_high"]
-    )
+    assert chance.holds(summary["willie"], "xi", summary["truth"]["willie_xi"])

@@ -11,6 +11,7 @@ from scipy import fft
 from controller import RunError
 from controller.assembly.backends import make_backend
 from radio.protocol import Capture
+from tests import chance
 from tests.hardware.benches import failing
 from tests.runs import run_loop, settings_with
 from tests.support import ROOT
@@ -34,6 +35,7 @@ def passing_through(change, names=("array", "bob", "willie")):
 @pytest.mark.long
 @pytest.mark.parametrize("edge", [0.385, 0.41, 0.45])
 @pytest.mark.parametrize("wifi_db", [None, 30.0], ids=["quiet", "Wi-Fi"])
+@pytest.mark.room(0)
 def test_a_steep_filter_neither_looks_like_interference_nor_hides_it(edge, wifi_db):
     def steep(samples):
         return fft.ifft(fft.fft(samples) * (abs(fft.fftfreq(samples.shape[1])) < edge))
@@ -46,7 +48,7 @@ def test_a_steep_filter_neither_looks_like_interference_nor_hides_it(edge, wifi_
     else:
         assert max(hit_shares) < 0.002
         assert [cycle.state for cycle in cycles[6:]] == ["transmitting"] * 10
-    assert summary["truth"]["cycles_exposed"] == 0
+    assert summary["truth"]["cycles_exposed"] <= chance.most(10, 0.01)
 
 
 def test_swapped_rails_are_named_by_the_run_and_by_the_doctor(monkeypatch):
@@ -57,6 +59,7 @@ def test_swapped_rails_are_named_by_the_run_and_by_the_doctor(monkeypatch):
     assert "bob: the capture has I and Q swapped" in failing(RunError, "doctor")[1]
 
 
+@pytest.mark.room(2)
 def test_a_far_offset_is_named_with_a_rate_that_serves(emulate, no_watchdog):
     tuning = {"radio__carrier_hz": 3.7e9, "run__seed": 2, "whole_frames": True}
     said = failing(RunError, "doctor", emulate(radio__sample_rate_hz=6e5, **tuning).config)[1]

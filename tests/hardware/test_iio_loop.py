@@ -12,9 +12,10 @@ from controller.assembly.backends import make_backend
 from radio.bench.testbed import BoardTestbed
 from radio.errors import RadioFault, RadioSetupError
 from radio.seating import uri_of
+from tests import chance
 from tests.hardware.benches import run_on
 from tests.runs import lines_of, record, run_loop, settings_with, summary_of
-from tests.support import invoke, require
+from tests.support import invoke, require, slow
 
 
 @pytest.mark.long
@@ -23,8 +24,8 @@ def test_the_loop_meets_its_figures_with_bob_and_willie_on_one_board(emulate):
     _, summary = run_on(emulation, run__cycles=30)
     truth, willie = summary["truth"], summary["willie"]
     assert summary["cycles_transmitting"] >= 21
-    assert truth["cycles_exposed"] <= 0.02 * summary["cycles_transmitting"]
-    assert willie["xi_low"] <= truth["willie_xi"] <= willie["xi_high"]
+    assert truth["cycles_exposed"] <= chance.most(summary["cycles_transmitting"], 0.01)
+    assert chance.holds(willie, "xi", truth["willie_xi"])
     assert summary["bob"]["rate_bits"] == pytest.approx(truth["bob_rate_bits"], abs=0.5)
     assert summary["radar"]["angle_deg"] is None
     assert all(board.registers.muted for board in emulation.bench.boards)
@@ -34,6 +35,7 @@ def test_the_loop_meets_its_figures_with_bob_and_willie_on_one_board(emulate):
     ]
 
 
+@pytest.mark.room(1)
 def test_willie_catches_the_unprotected_design_on_any_carrier(emulate):
     _, summary = run_on(
         emulate(), run__cycles=4, design__method="unprotected", radio__carrier_hz=915e6
@@ -44,16 +46,17 @@ def test_willie_catches_the_unprotected_design_on_any_carrier(emulate):
 @pytest.mark.parametrize(
     ("name", "fault", "state"),
     [
-        ("bob", lambda server: server.drop(0.5), "recovering"),
-        ("array", lambda server: server.drop(0.5, reboot=True), "recovering"),
-        ("willie", lambda server: server.stall(2.5), "recovering"),
-        ("array", lambda server: server.stall(2.0), "recovering"),
-        ("array", lambda server: server.spoil_next_read("short"), "recovering"),
+        ("bob", lambda server: server.drop(0.1), "recovering"),
+        slow("array", lambda server: server.drop(0.5, reboot=True), "recovering"),
+        slow("willie", lambda server: server.stall(2.5), "recovering"),
+        slow("array", lambda server: server.stall(2.0), "recovering"),
+        slow("array", lambda server: server.spoil_next_read("short"), "recovering"),
         ("willie", lambda server: server.spoil_next_read("stale"), "holding"),
-        ("bob", lambda server: server.spoil_next_read("overflow"), "holding"),
+        slow("bob", lambda server: server.spoil_next_read("overflow"), "holding"),
     ],
     ids=["drop", "reboot", "stall", "array stalls", "short read", "stale", "overflow"],
 )
+@pytest.mark.room(1)
 def test_every_fault_ends_in_recovery(emulate, name, fault, state):
     emulation = emulate(sim__antennas=2, run__seed=1)
 
@@ -71,7 +74,7 @@ def test_every_fault_ends_in_recovery(emulate, name, fault, state):
     )
     assert name in cycles[9].reason.lower()
     assert not cycles[8].wardens or name == "bob"
-    assert summary["truth"]["cycles_exposed"] == 0
+    assert summary["truth"]["cycles_exposed"] <= chance.most(10, 0.01)
     assert all(board.registers.muted for board in emulation.bench.boards)
     if state == "recovering":
         assert cycles[10].cause == "learning"

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from radio.errors import RadioFault, RadioSetupError
+from tests import chance
 from tests.hardware.benches import opened, run_on, send_something
 from tests.runs import wait_until
 from tests.support import invoke
@@ -22,7 +23,7 @@ def test_the_loop_hides_from_a_listener_and_a_witness_with_two_antennas_sees_it(
     ]
     _, summary = run_on(emulation, run__cycles=16)
     assert summary["cycles_transmitting"] >= 8
-    assert summary["truth"]["cycles_exposed"] == 0
+    assert summary["truth"]["cycles_exposed"] <= chance.most(10, 0.02)
     assert summary["listeners"]["eve"]["xi_high"] > 0.9
     assert summary["listeners"]["mal"]["xi_high"] < 0.5
 

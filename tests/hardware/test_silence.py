@@ -10,10 +10,10 @@ from controller.assembly.backends import RADIOS
 from radio.iio import chips
 from tests.hardware.benches import failing, leave_behind
 from tests.runs import lines_of, record, running, summary_of, wait_until
-from tests.support import invoke
+from tests.support import invoke, slow
 
 
-@pytest.mark.parametrize("way", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+@pytest.mark.parametrize("way", [slow("SIGINT"), "SIGTERM", slow("SIGHUP"), "SIGKILL"])
 def test_a_signal(emulate, tmp_path, way):
     emulation = emulate(sim__antennas=2)
     with running(tmp_path / "run", config=emulation.config) as run:

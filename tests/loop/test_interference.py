@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from controller.presentation.remarks import remarks
 from controller.receiver.receiving import NoFrame, receive
+from tests import chance
 from tests.loop.test_waveform import link
 from tests.runs import simulate
 
@@ -26,11 +27,12 @@ WIFI = {"wifi_db": 30.0, "wifi_share": 0.1}
     ],
     ids=str,
 )
+@pytest.mark.room(1)
 def test_the_loop_skips_what_is_hit(scenario, share):
     _, summary = simulate(46, run__seed=1, sim__interference=scenario)
     truth, bob, radar = summary["truth"], summary["bob"], summary["radar"]
     assert summary["cycles_transmitting"] >= share * 40
-    assert truth["cycles_exposed"] == 0
+    assert truth["cycles_exposed"] <= chance.most(40, 0.01)
     assert bob["rate_bits"] == pytest.approx(truth["bob_rate_bits"], abs=0.2)
     assert radar["mi_bits"] == pytest.approx(truth["radar_mi_bits"], abs=0.05)
     assert radar["mi_bits"] == pytest.approx(2, abs=0.05)

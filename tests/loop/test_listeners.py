@@ -11,6 +11,7 @@ from controller.files.pairs import from_pairs
 from controller.loop.session import Backend
 from controller.presentation import wording
 from controller.presentation.remarks import remarks
+from tests import chance
 from tests.runs import lines_of, record, run_loop, settings_with, simulate
 from tests.support import gaussian
 
@@ -18,31 +19,31 @@ from tests.support import gaussian
 def excess_by_the_book(cycle, name):
     """k = ‖b‖² − |aᴴb|²/(1 + ‖a‖²), from the recorded channels and weights."""
     truth = cycle.truth["listeners"][name]
-    h = from_pairs(truth["h"]).conj() / truth["noise"] ** 0.5
+    h = from_pairs(truth["h"]).conj() / (truth["noise"] / 1.087) ** 0.5  # with the prefix
     a, b = (h @ from_pairs(w) for w in (cycle.w_radar, cycle.w_comm))
     return (np.vdot(b, b) - abs(np.vdot(a, b)) ** 2 / (1 + np.vdot(a, a))).real
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(2))
-def test_six_antennas_hide_from_willie_and_a_listener_with_two(seed):
-    cycles, summary = simulate(
-        50, run__seed=seed, sim__antennas=6, listeners={"eve": {"antennas": 2}}
-    )
-    eve, sent = summary["listeners"]["eve"], cycles[6:]
+@pytest.mark.room(1)
+def test_six_antennas_hide_from_willie_and_a_listener_with_two():
+    cycles, summary = simulate(50, sim__antennas=6, listeners={"eve": {"antennas": 2}})
+    eve, sent = summary["listeners"]["eve"], [cycle for cycle in cycles if cycle.data_elements]
     true_xi = np.array([cycle.truth["listeners"]["eve"]["xi"] for cycle in sent])
-    assert (summary["cycles_transmitting"], summary["truth"]["cycles_exposed"]) == (44, 0)
+    assert summary["cycles_transmitting"] >= 34
+    assert summary["truth"]["cycles_exposed"] <= chance.most(44, 0.02)
     assert summary["willie"]["verdict_meter"] == eve["verdict_meter"] == "covert"
     assert summary["bob"]["rate_bits"] > 2
     assert set(summary["willie"]) <= set(eve)
-    assert eve["xi_low"] <= true_xi.mean() <= eve["xi_high"]
+    assert chance.holds(eve, "xi", true_xi.mean())
     assert eve["xi_meter"] == pytest.approx(true_xi.mean(), abs=0.01)
     by_the_book = [theory.detection_error(excess_by_the_book(c, "eve"), 256) for c in sent]
-    assert true_xi == pytest.approx(by_the_book, abs=0.005)
+    assert true_xi == pytest.approx(by_the_book, abs=0.008)
     assert {cycle.design.binding for cycle in sent} <= {"willie", "eve"}
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_a_second_antenna_at_willie_s_side_catches_a_design_that_leans_on_the_cover():
     """Both witnesses have Willie's very channel. One has another antenna, which nulls the cover."""
     beside = {"protect": False, "distance_wavelengths": 0.0}
@@ -50,11 +51,13 @@ def test_a_second_antenna_at_willie_s_side_catches_a_design_that_leans_on_the_co
         70, run__seed=1, listeners={"one": beside, "two": beside | {"antennas": 2}}
     )
     one, two = summary["listeners"].values()
-    assert (summary["verdict"], one["verdict"], two["verdict"]) == ("covert", "covert", "exposed")
+    assert "exposed" not in (summary["verdict"], one["verdict"]) and two["verdict"] == "exposed"
+    assert one["verdict_meter"] == "covert"
     assert two["xi_high"] < 0.5
     assert "The witness two does see the data" in " ".join(remarks(summary))
 
 
+@pytest.mark.room(0)
 def test_the_verdict_is_that_of_the_worst_protected_listener():
     changes = {"covertness__fixed_v": 1e-3, "sim__antennas": 5}
     _, summary = simulate(

@@ -14,6 +14,7 @@ from controller.loop.session import Backend
 from controller.presentation.remarks import remarks
 from sim import air as simulated
 from sim.backend import SimulatedTestbed
+from tests import chance
 from tests.runs import run_loop, settings_with, simulate
 from tests.support import invoke
 
@@ -44,7 +45,9 @@ def calibrate(path, bench, *steps):
 @pytest.mark.parametrize("antennas", [2, 4, 8])
 def test_the_angle_s_interval_holds_the_truth(antennas):
     radars = [simulate(1, run__seed=seed, sim__antennas=antennas)[0][0].radar for seed in range(20)]
-    assert np.mean([radar.angle_deg_low < 20 < radar.angle_deg_high for radar in radars]) >= 0.85
+    assert chance.often_enough(
+        [radar.angle_deg_low < 20 < radar.angle_deg_high for radar in radars]
+    )
     assert (
         np.median([radar.angle_deg_high - radar.angle_deg_low for radar in radars]) < 14 / antennas
     )
@@ -62,18 +65,19 @@ def test_leakage_with_no_target_is_not_passed_off_as_one(antennas, seed):
 
 @pytest.mark.long
 @pytest.mark.parametrize("leakage_db", [None, -10.0, 10.0, 25.0])
-@pytest.mark.parametrize("seed", range(2))
-def test_a_calibration_outlives_the_chips_retuning(retuning, tmp_path, seed, leakage_db):
-    bench = REAL | {"run.seed": seed} | ({"sim.leakage_db": leakage_db} if leakage_db else {})
+@pytest.mark.room(0)
+def test_a_calibration_outlives_the_chips_retuning(retuning, tmp_path, leakage_db):
+    bench = REAL | ({"sim.leakage_db": leakage_db} if leakage_db else {})
     _, summary = simulate(10, **calibrate(tmp_path / "c.json", bench), sim__target_angle_deg=-30.0)
     radar = summary["radar"]
     assert radar["angle_deg"] == pytest.approx(-30, abs=0.5)
-    assert radar["angle_deg_low"] < -30 < radar["angle_deg_high"]
+    assert chance.holds(radar, "angle_deg", -30)
     assert radar["mi_bits"] == pytest.approx(summary["truth"]["radar_mi_bits"], abs=0.3)
     assert not radar["may_be_leakage"]
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_two_chips_aim_by_angle_only_where_their_phase_can_be_recovered(retuning, tmp_path):
     def aimed(name, bench):
         changes = calibrate(tmp_path / name, REAL | bench) | {"radar.target_angle_deg": 35.0}
@@ -91,6 +95,7 @@ def test_two_chips_aim_by_angle_only_where_their_phase_can_be_recovered(retuning
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_leakage_40_db_over_the_echo_calibrates_and_names_its_limit(retuning, tmp_path):
     bench = calibrate(tmp_path / "c.json", REAL | {"sim.leakage_db": 40.0})
     cycles, summary = simulate(8, design__min_mi_bits=3.0, **bench)
@@ -100,6 +105,7 @@ def test_leakage_40_db_over_the_echo_calibrates_and_names_its_limit(retuning, tm
     )
 
 
+@pytest.mark.room(0)
 def test_phases_with_no_background_are_caught(tmp_path, caplog):
     with pytest.raises(RunError, match="measure the background first"):
         calibrate(tmp_path / "c.json", {"sim.leakage_db": -8.0}, ["--angle", 10])
@@ -109,6 +115,7 @@ def test_phases_with_no_background_are_caught(tmp_path, caplog):
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_a_background_with_the_target_in_view_is_suspected(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(
         "controller.assembly.backends.make_backend",

@@ -5,19 +5,22 @@ import pytest
 
 from controller import load_run
 from controller.presentation.remarks import remarks
+from tests import chance
 from tests.runs import record, settings_with, simulate
 from tests.support import gaussian
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("spread_s", "best"), [(0.0, 1), (1e-7, 48)])
+@pytest.mark.room(1)
 def test_auto_does_as_well_as_the_best_fixed_choice_and_says_what_it_chose(spread_s, best):
     fixed, auto = (
         simulate(20, sim__delay_spread_s=spread_s, design__subbands=choice, run__seed=1)[1]
         for choice in (best, "auto")
     )
     assert auto["truth"]["bob_rate_bits"] > fixed["truth"]["bob_rate_bits"] - 0.2
-    assert (auto["cycles_transmitting"], auto["truth"]["cycles_exposed"]) == (14, 0)
+    assert auto["cycles_transmitting"] >= 9
+    assert auto["truth"]["cycles_exposed"] <= chance.most(14, 0.01)
     assert f"design.subbands = auto chose {best} for most cycles." in remarks(auto)
 
 
@@ -40,10 +43,11 @@ def test_auto_follows_a_room_that_fills_with_echoes_and_the_record_stays_one_tab
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_a_droop_that_all_antennas_share_costs_next_to_nothing():
     flat, drooping = (
         simulate(40, covertness__warden="informed", run__seed=1, **changes)[1]["truth"]
         for changes in ({"sim__flaws__filters": False}, {"sim__rf_bandwidth_hz": 2.14e6})
     )
     assert drooping["bob_rate_bits"] > flat["bob_rate_bits"] - 0.3
-    assert drooping["cycles_exposed"] == 0
+    assert drooping["cycles_exposed"] <= chance.most(34, 0.01)

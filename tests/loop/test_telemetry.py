@@ -15,7 +15,7 @@ from controller.telemetry.control import ControlServer
 from controller.telemetry.keys import make_keys
 from controller.telemetry.publisher import Publisher
 from tests.runs import lines_of, running, simulate, summary_of, wait_until
-from tests.support import ROOT, assert_refused, covertbeam
+from tests.support import ROOT, assert_refused, covertbeam, invoke
 
 
 @pytest.fixture
@@ -141,8 +141,9 @@ def test_control_beyond_loopback_is_refused_before_binding(host, monkeypatch):
 
 
 def test_only_a_holder_of_the_client_key_is_obeyed(tmp_path):
-    assert covertbeam("keys", tmp_path / "ours").returncode == 0
-    assert_refused(covertbeam("keys", tmp_path / "ours"), "never overwritten")
+    invoke("keys", tmp_path / "ours")
+    with pytest.raises(InputError, match="never overwritten"):
+        invoke("keys", tmp_path / "ours")
     assert (tmp_path / "ours/client/client.key_secret").stat().st_mode & 0o077 == 0
     make_keys(tmp_path / "other")
     # The stranger even knows the controller's public key.

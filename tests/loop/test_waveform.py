@@ -8,8 +8,11 @@ from scipy.special import erfc
 from controller.assembly.simulation import make_air
 from controller.measurement.beams import BeamGains
 from controller.measurement.bob import measure_bob
+from controller.messages.keys import Key
+from controller.messages.modem.encoder import encode_frame
+from controller.messages.modem.formats import choose_format
 from controller.receiver.receiving import NoFrame, receive
-from controller.waveform.frame import Weights, headroom_amplitude
+from controller.waveform.frame import Weights, assemble, headroom_amplitude
 from controller.waveform.layout import SUBCARRIERS, layout_for
 from tests.runs import build_frame, settings_with
 
@@ -131,3 +134,30 @@ def test_a_weak_frame_is_estimated_well_or_not_at_all(antennas):
             fits.append(abs(np.vdot(h, estimate)) / np.linalg.norm(h) / np.linalg.norm(estimate))
     assert len(fits) > 6
     assert min(fits) > 0.9
+
+
+def test_the_flanks_and_their_cover_leave_bobs_window_and_the_power_as_they_were():
+    beam, layout = np.array([[0.1, 0.05j]]), layout_for(2, 256, 400)
+    weights = Weights(beam, 0 * beam, 0.0125)
+    now, then = (
+        build_frame(each, weights, 0, 0).samples.reshape(2, -1, 288)
+        for each in (layout, replace(layout, version=1))
+    )
+    assert (now[..., 8:280] == then[..., 8:280]).all()
+    powers = (abs(now[:, layout.payload_rows]) ** 2).sum(axis=0).mean(axis=0)
+    assert np.r_[powers[:8], powers[-8:]].mean() == pytest.approx(0.0125, rel=0.15)
+
+
+def test_the_edge_cover_is_secret_fills_every_direction_and_is_the_same_without_data():
+    layout, nothing = layout_for(4, 256, 68), np.zeros((1, 4), complex)
+    form = choose_format(np.full(192, 100.0), 6400, 1, 1)
+    zeros = [bytes(form.block_bytes - 4)] * form.blocks
+    sending, idle, other_key = (
+        encode_frame(layout, Key(bytes([key] * 16)), bytes(16), *data)
+        for key, data in ((0, (form, zeros)), (0, (None, [])), (1, (None, [])))
+    )
+    assert (sending.cover == idle.cover).all() and (idle.cover != other_key.cover).mean() > 0.99
+    samples = assemble(layout, Weights(nothing, nothing, 0.03), idle).samples.reshape(4, -1, 288)
+    rows = np.intersect1d(layout.payload_rows, layout.payload_rows + 1)
+    strengths = np.linalg.svd(samples[:, rows].reshape(4, -1), compute_uv=False)
+    assert strengths[-1] > 0.7 * strengths[0] > 0

@@ -62,6 +62,9 @@ def test_soft_bits_and_their_capacity_match_brute_force(rail_bits):
 def test_a_format_stays_under_shannon_and_survives_its_header(sinr_db, subbands, slope_db):
     sinrs = 10 ** ((sinr_db + np.linspace(0, slope_db, 192)) / 10)
     form = choose_format(sinrs, 6400, subbands, 1)
+    if not form:  # at the lowest levels, Bob could not learn the gains of so many subbands
+        assert sinr_db < 0 and subbands > 1
+        return
     carried = 8 * form.blocks * form.block_bytes / (6400 - sum(CONTROLS[form.control]))
     assert 0.4 * min(np.log2(1 + sinrs).mean(), 9) < carried < np.log2(1 + sinrs).mean()
     assert Format.from_header(KEY.sealed(form.to_header()), form.control, form.mapping) == form

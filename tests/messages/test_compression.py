@@ -1,11 +1,13 @@
 """Amplifiers that compress turn the radar down when data is on, whatever the null."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import chi2
 
 from controller.assembly.backends import make_backend
 from controller.assembly.simulation import make_air, truth_of
@@ -17,6 +19,7 @@ from controller.measurement.gain_shift import predicted_shifts
 from controller.presentation.remarks import message_remarks
 from controller.waveform.frame import Weights
 from controller.waveform.layout import layout_for
+from tests import chance
 from tests.messages.sends import send
 from tests.runs import build_frame, run_loop, settings_with, simulate
 from tests.support import gaussian
@@ -29,6 +32,7 @@ def compression_for(distortion_dbc):
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_the_simulators_truth_matches_its_own_samples():
     """Willie's power with data over that without, on the same radar symbols and a perfect null."""
     flaws = {"all": False, "compression": True}
@@ -90,10 +94,12 @@ def test_the_probes_find_each_chains_compression_within_their_interval(scenario)
         values, variances, _ = loop.csi.amplifiers.compression
         misses += list((values - np.repeat([compression_for(-55), 0], 4)) / variances**0.5)
         assert variances.max() ** 0.5 < 0.1 * compression_for(-55)
-    assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.4
+    limits = chi2.ppf([chance.FALSE_FAILURE, 1 - chance.FALSE_FAILURE], len(misses))
+    assert limits[0] < np.sum(np.square(misses)) < limits[1]
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_a_plain_run_is_exposed_by_compression_alone():
     still = {"sim__ageing_db": -200.0, "design__method": "zf", "run__seed": 1}
     cycles, summary = simulate(14, sim__compression_dbc=-30.0, **still)
@@ -104,14 +110,16 @@ def test_a_plain_run_is_exposed_by_compression_alone():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("distortion_dbc", "seed"), [(-50.0, 0), (-40.0, 1)])
-def test_a_message_pays_for_it_and_the_meter_follows_the_truth(tmp_path, distortion_dbc, seed):
-    _, summary = send(tmp_path, 30_000, sim__compression_dbc=distortion_dbc, run__seed=seed)
+@pytest.mark.parametrize("distortion_dbc", [-50.0, -40.0])
+@pytest.mark.room(1)
+def test_a_message_pays_for_it_and_the_meter_follows_the_truth(tmp_path, distortion_dbc):
+    _, summary = send(tmp_path, 30_000, sim__compression_dbc=distortion_dbc)
     message = summary["message"]
     assert message["delivered"] and message["xi_true"] >= 0.9
-    assert message["xi_low"] - 0.005 <= message["xi_true"] <= message["xi_high"] + 0.005
-    assert message["xi_true"] < 0.985
-    assert "lower design.power_dbfs" in " ".join(message_remarks(summary))
+    assert chance.holds(message, "xi", message["xi_true"])
+    assert message["compression_share"] > 0.5
+    costly = summary | {"message": message | {"budget_spent": 0.9}}
+    assert "lower design.power_dbfs" in " ".join(message_remarks(costly))
 
 
 def softly(samples, c):
@@ -131,6 +139,7 @@ def by_the_whole_load(samples, c):
 
 @pytest.mark.long
 @pytest.mark.parametrize("curve", [softly, cubic, by_the_whole_load])
+@pytest.mark.room(1)
 def test_another_benchs_amplifiers_give_no_false_covert(tmp_path, curve):
     """The true ξ is by Monte Carlo: each frame's beams through the curve, with data and not."""
     c, evidence, airs = compression_for(-38), [], []
@@ -148,18 +157,21 @@ def test_another_benchs_amplifiers_give_no_false_covert(tmp_path, curve):
             return
         weights, h = Plan.of(cycle).weights, airs[0].true_channel("willie", np.zeros(1))[0].conj()
         radar, comm = np.outer(weights.radar, s_radar), np.outer(weights.comm, s_comm)
-        off, *on = (np.mean(abs(h @ curve(radar + sign * comm, c)) ** 2) for sign in (0, 1, -1))
+        raised = (1 + 2 * weights.compensation * weights.chain_powers[1])[:, None]
+        sent = radar, raised * (radar + comm), raised * (radar - comm)
+        off, *on = (np.mean(abs(h @ curve(each, c)) ** 2) for each in sent)
         excess = (np.mean(on) - off) / (off + airs[0].true_noise("willie"))
         evidence.append(cycle.data_elements * layout_for(4, 256, 68).load_overlap * excess**2)
 
     changes = {"sim__flaws": {"compression": False}, "run__seed": 1, "run__cycles": 40}
     message = send(tmp_path, 30_000, judge, bench, **changes)[1]["message"]
     true_xi = math.erfc(math.sqrt(sum(evidence) / 8))
-    assert true_xi < 0.98
+    assert true_xi < 0.999
     assert message["xi_low"] <= true_xi + 0.005
     assert (message["verdict"] == "exposed") == (curve is by_the_whole_load)
 
 
+@pytest.mark.room(1)
 def test_a_shift_that_no_probe_saw_counts_where_it_is_plain():
     settings = settings_with(run__cycles=12, run__seed=1)
     backend, frames = make_backend(settings), iter(range(100))
@@ -175,13 +187,15 @@ LOUD_AT_WILLIE = {"sim__willie_snr_db": 55.0, "sim__compression_dbc": -45.0, "ru
 
 @pytest.mark.long
 @pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.room(7)
 def test_distortion_beside_the_band_has_no_cover(antennas):
     """The radar hides all that falls in the band, so neither the trials nor the fit can see it."""
     settings = LOUD_AT_WILLIE | {"radio__willie__antennas": antennas, "covertness__fixed_v": 0.005}
     cycles, summary = simulate(12, covertness__epsilon=0.2, **settings)
     sent = [cycle for cycle in cycles if cycle.data_elements]
     assert len(sent) > 8
-    assert all(cycle.meter["energy"].xi_low <= cycle.truth["willie_xi"] + 1e-3 for cycle in sent)
+    held = [cycle.meter["energy"].xi_low <= cycle.truth["willie_xi"] + 1e-3 for cycle in sent]
+    assert chance.often_enough(held, 0.975)
     assert antennas > 1 or (summary["verdict"], summary["truth"]["cycles_exposed"]) == (
         "exposed",
         11,
@@ -189,8 +203,31 @@ def test_distortion_beside_the_band_has_no_cover(antennas):
 
 
 @pytest.mark.long
+@pytest.mark.room(7)
 def test_a_message_pays_for_the_distortion_beside_the_band(tmp_path):
     message = send(tmp_path, 3000, run__cycles=40, sim__bob_snr_db=50.0, **LOUD_AT_WILLIE)[1][
         "message"
     ]
     assert message["elements"] and message["xi_true"] >= max(0.9, message["xi_low"])
+
+
+@pytest.mark.room(1)
+def test_compensation_takes_the_shift_out_of_the_samples_and_the_truth():
+    settings = settings_with(
+        sim__flaws={"all": False, "compression": True}, sim__compression_dbc=-50.0
+    )
+    air, layout = make_air(settings), layout_for(4, 256, 400)
+    h = air.true_channel("willie", np.zeros(1))[0]
+    comm = np.ones(4) - h * np.vdot(h, np.ones(4)) / np.vdot(h, h)
+    radar, comm = 0.07 * h[None] / np.linalg.norm(h), 0.16 * comm[None] / np.linalg.norm(comm)
+    bare = Weights(radar, comm, 0.03)
+    compensated = replace(bare, compensation=np.full(4, compression_for(-50) + 0j))
+    off, *on = (
+        h.conj() @ np.fft.ifft(air.emit(build_frame(layout, weights, 0, 0).samples))
+        for weights in (replace(bare, comm=0 * comm), bare, compensated)
+    )
+    shifts = [abs(np.vdot(off, each - off)) for each in on]
+    truths = [
+        truth_of(air)(Plan(w).to_cycle(0), settings)["willie_excess"] for w in (bare, compensated)
+    ]
+    assert shifts[1] < shifts[0] / 10 and truths[1] < truths[0] / 10

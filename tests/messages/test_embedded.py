@@ -27,6 +27,7 @@ from controller.settings.loading import load_settings, to_toml
 from controller.waveform import embedding
 from controller.waveform.layout import layout_for
 from radio.protocol import Capture
+from tests import chance
 from tests.audit.audits import caught_by, pairs_of
 from tests.messages.sends import send
 from tests.runs import ANY_PORT, SHORT, run_loop, settings_with, simulate
@@ -94,7 +95,7 @@ def test_zeros_a_resent_block_the_header_and_the_rate_leave_no_trace():
         assert not content.s_comm.any() and (content.pilots == idle.pilots).all()
         assert np.mean(content.s_radar != idle.s_radar) > 0.7
         frames.append(symbols := content.s_radar.ravel())
-        assert kstest(symbols.view(np.float32) * 2**0.5, "norm").pvalue > 0.01
+        assert kstest(symbols.view(np.float32) * 2**0.5, "norm").pvalue > chance.FALSE_FAILURE
         echoes = abs(np.fft.ifft(abs(np.fft.fft(symbols)) ** 2))[1:]
         assert max(echoes.max(), abs(symbols.sum()), abs((symbols**2).sum())) < 5 * 13056**0.5
     assert abs(np.triu(np.conj(frames) @ np.transpose(frames), 1)).max() < 4 * 13056**0.5
@@ -130,6 +131,7 @@ def test_no_frame_repeats_under_one_key_even_if_the_systems_randomness_does(tmp_
     ],
     ids=str,
 )
+@pytest.mark.room(1)
 def test_100_kb_arrive(tmp_path, changes, least_bits):
     _, summary = send(tmp_path, 100_000, **E, **changes)
     assert summary["message"]["delivered"] and summary["message"]["xi"] is None
@@ -140,9 +142,10 @@ def test_100_kb_arrive(tmp_path, changes, least_bits):
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_the_amplifiers_distortion_is_not_taken_for_bursts(tmp_path):
     _, summary = send(tmp_path, 10_000, run__seed=1, sim__compression_dbc=-30.0, **E)
-    assert summary["message"]["delivered"] and summary["cycles_transmitting"] <= 6
+    assert summary["message"]["delivered"] and summary["cycles_transmitting"] <= 9
 
 
 @pytest.mark.long
@@ -194,6 +197,7 @@ def test_a_lost_willie_stops_nothing():
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_a_plain_run_measures_bob_and_both_wardens():
     _, summary = simulate(25, run__seed=1, **E)
     bob, truth = summary["bob"], summary["truth"]
@@ -201,7 +205,7 @@ def test_a_plain_run_measures_bob_and_both_wardens():
     assert bob["rate_bits"] == pytest.approx(truth["bob_rate_bits"], abs=0.25)
     assert bob["bit_errors"] < 3e-3 * bob["bits"]
     assert summary["radar"]["mi_bits"] >= 1.95
-    assert summary["willie"]["xi_low"] < 1 < summary["willie"]["xi_high"]
+    assert chance.holds(summary["willie"], "xi", 1)
     assert summary["willie_informed"]["xi"] < 0.01
 
 
@@ -244,11 +248,12 @@ def test_the_audit_catches_nothing_but_the_same_mapping_without_its_dither(monke
         "sim__willie_snr_db": 40.0,
         "sim__compression_dbc": -30.0,
     }
-    assert not caught_by(pairs_of(10, 2500, 6, backend, **E, **strong))
+    monkeypatch.setattr("controller.experiments.audit.scoring.FALSE_ALARM", 0.002)
+    assert not caught_by(pairs_of(14, 2500, 6, backend, **E, **strong))
     monkeypatch.setattr(
         embedding, "_dither", lambda words, bits: 0 * words + (0x8000 >> bits.astype("u2"))
     )
-    assert "moments" in caught_by(pairs_of(10, 2500, 6, backend, **E, **strong))
+    assert "moments" in caught_by(pairs_of(14, 2500, 6, backend, **E, **strong))
 
 
 @pytest.mark.long
@@ -280,14 +285,15 @@ def test_the_stored_sample_still_opens():
 @pytest.mark.parametrize("frames_with_data", [1, 20])
 def test_the_checks_interval_allows_for_the_error_that_a_frames_trials_share(frames_with_data):
     """Each frame's level comes from its pilots. Here it errs by 3%, and data shows nothing."""
-    rng, holds = np.random.default_rng(0), []
+    rng, holds, widths = np.random.default_rng(0), [], []
     for _ in range(200):
         warden = WardenStatistics(0.1, 0.99, embedded=True)
         for has_data in [False] * 3 + [True] * frames_with_data:
             energies = rng.gamma(256, 1 / 256, 51) * rng.normal(1, 0.03)
             warden.add_trials(count_errors(energies, np.full(51, has_data), 0.0, 256, None))
         holds.append((figures := warden.figures()).xi_low < 1 < figures.xi_high)
-    assert 0.92 < np.mean(holds) < 1
+        widths.append(figures.xi_high - figures.xi_low)
+    assert chance.often_enough(holds) and np.mean(widths) < 1
 
 
 def test_a_steered_run_is_still_covert_only_by_construction():

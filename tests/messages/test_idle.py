@@ -18,7 +18,7 @@ from controller.messages.keyed_radar import KeyedRadar
 from controller.messages.sending import Delivery, KeyedSession
 from controller.presentation import wording
 from controller.waveform.content import random_content
-from tests import leaks
+from tests import chance, leaks
 from tests.messages import eavesdropping
 from tests.messages.sends import send
 from tests.runs import ANY_PORT, lines_of, record, run_loop, settings_with, summary_of
@@ -28,6 +28,9 @@ PORTS = [f"--set={key}={value}" for key, value in ANY_PORT.items()]
 # Short frames, at a power at which the data would make them clip.
 SHORT = {"waveform__payload_symbols": 16, "design__power_dbfs": -3.0, "sim__ageing_db": -50.0}
 SHORT["sim__compression_dbc"] = -110.0  # or the budget would allow the data little of that power
+# Between two samples, the data could tip an FFT window either way, and so give it other noise.
+ON_THE_SAMPLES = {"sim__flaws__fractional_delay": False, "sim__flaws__clock_offset": False}
+ON_THE_SAMPLES["sim__flaws__filters"] = False
 DETECTORS = {
     "the largest step": lambda heard, layout: eavesdropping.largest_step(heard[6:], layout),
     "the squared pilots": eavesdropping.squared_pilots,
@@ -86,7 +89,7 @@ def test_no_detector_tells_a_send_from_the_idle_radar(tmp_path, short_waits, emu
     if emulated:
         require("adi")
     for name, (idle, sending) in statistics(tmp_path, pairs, emulated, size=1000).items():
-        assert deviations(idle, sending) < stdtrit(pairs - 1, 0.995), name
+        assert deviations(idle, sending) < stdtrit(pairs - 1, 1 - chance.FALSE_FAILURE / 2), name
 
 
 @pytest.mark.long
@@ -111,9 +114,10 @@ def test_each_detector_wins_when_its_leak_is_put_back(tmp_path, monkeypatch, lea
 
 @pytest.mark.long
 @pytest.mark.parametrize("power_dbfs", [-15.0, -3.0])
+@pytest.mark.room(1)
 def test_the_radar_beam_and_the_level_do_not_depend_on_the_size(tmp_path, power_dbfs):
     """With the same nonces, the runs' pilots meet the same noise, and their estimates agree."""
-    settings = settings_with(run__cycles=20, run__seed=1, design__power_dbfs=power_dbfs)
+    settings = settings_with(run__cycles=20, design__power_dbfs=power_dbfs, **ON_THE_SAMPLES)
     idle, short, long = (
         heard_by_willie(tmp_path / str(size), settings, size, same_nonces=True)[1]
         for size in (0, 10, 25_000)
@@ -135,6 +139,7 @@ def frame_times(folder, monkeypatch, size, work_s=0.027):
     return np.diff(times)[9:]
 
 
+@pytest.mark.room(1)
 def test_the_gaps_between_frames_do_not_show_the_decoding(tmp_path, monkeypatch):
     idle, sending = (frame_times(tmp_path / str(size), monkeypatch, size) for size in (0, 4000))
     assert np.ptp(idle) < 1e-6 and np.ptp(sending) < 1e-6
@@ -145,6 +150,7 @@ def test_the_gaps_between_frames_do_not_show_the_decoding(tmp_path, monkeypatch)
     assert sending.max() > 1.8 * idle.max()
 
 
+@pytest.mark.room(1)
 def test_a_message_whose_frames_went_late_is_not_called_covert(tmp_path, monkeypatch):
     gaps_s = frame_times(tmp_path, monkeypatch, 4000, work_s=0.07)
     summary = summary_of(tmp_path)
@@ -154,6 +160,7 @@ def test_a_message_whose_frames_went_late_is_not_called_covert(tmp_path, monkeyp
     assert word == "DELIVERED, UNRESOLVED" and "went out late" in sentence
 
 
+@pytest.mark.room(0)
 def test_on_radios_the_seed_does_not_give_the_radars_symbols(tmp_path):
     require("adi")
 
@@ -178,12 +185,13 @@ def test_on_radios_the_seed_does_not_give_the_radars_symbols(tmp_path):
         Replay(tmp_path / "radios", {}, tmp_path / "never")
 
 
+@pytest.mark.room(1)
 def test_data_off_keeps_the_designed_radar_beam_and_measures_its_mi():
     def switch_off(cycle, steering):
         steering.obey({"command": "data_beam", "on": False})
 
     # Data changes how Willie's converter rounds, which is fresh noise in his channel's estimate.
-    settings = settings_with(run__cycles=14, run__seed=1, sim__flaws__converters=False)
+    settings = settings_with(run__cycles=14, sim__flaws__converters=False, **ON_THE_SAMPLES)
     (on, _), (off, summary) = run_loop(settings), run_loop(settings, each=switch_off)
     for with_data, without in zip(on[6:], off[6:], strict=True):
         assert (with_data.state, without.cause) == ("transmitting", "switched_off")
@@ -193,6 +201,7 @@ def test_data_off_keeps_the_designed_radar_beam_and_measures_its_mi():
     assert summary["radar"]["mi_bits"] == pytest.approx(true_bits, abs=0.05)
 
 
+@pytest.mark.room(0)
 def test_a_receiver_that_only_the_data_makes_clip_does_not_move_the_radar_beam():
     backend = make_backend(settings := settings_with(run__cycles=12, sim__antennas=12))
     backend.testbed._air._adc_gain["bob"] *= 6
@@ -201,6 +210,7 @@ def test_a_receiver_that_only_the_data_makes_clip_does_not_move_the_radar_beam()
     assert held and all(cycle.radar_designed for cycle in held)
 
 
+@pytest.mark.room(1)
 def test_the_commands_stay_on_for_their_frames_and_record_each(tmp_path):
     (tmp_path / "a").write_bytes(bytes(3000))
     common = "--seed", 1, "--set=record.iq=true", *PORTS
@@ -231,6 +241,7 @@ def test_python_has_both_and_a_refused_send_stays_on_too(tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_a_send_gives_every_wardens_xi_for_the_whole_message(tmp_path):
     _, summary = send(tmp_path, 60_000, listeners={"walter": {"protect": False}})
     wardens, truth = summary["message"]["wardens"], summary["message"]["wardens_true"]

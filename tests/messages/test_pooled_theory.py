@@ -8,6 +8,7 @@ from controller.messages.keys import Key
 from controller.messages.modem.encoder import encode_frame
 from controller.messages.modem.formats import choose_format
 from controller.waveform.layout import layout_for
+from tests import chance
 from tests.support import gaussian
 
 
@@ -32,8 +33,9 @@ def test_a_detector_that_pools_two_frames_errs_as_the_theory_says(cover, evidenc
     if cover:  # the same cover in each round is one draw, not ten
         errors = [(round(wrong / 10), count) for wrong, _ in errors]
     low, high = intervals.sum_interval(*errors)
-    assert low <= theory.pooled_xi(evidence) <= high
-    assert high < 1
+    figures = {"xi": sum(wrong / count for wrong, count in errors), "xi_low": low, "xi_high": high}
+    assert chance.holds(figures, "xi", theory.pooled_xi(evidence))
+    assert high - low < 0.15
 
 
 @pytest.fixture(scope="module")

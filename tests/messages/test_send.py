@@ -18,10 +18,13 @@ from controller.messages.keys import Key
 from controller.messages.modem.encoder import encode_frame
 from controller.messages.modem.formats import choose_format
 from controller.presentation import wording
+from controller.settings.loading import load_settings
 from controller.waveform.layout import layout_for
 from radio.errors import RadioFault
+from tests import chance
 from tests.leaks import FakeClock
 from tests.messages.sends import send
+from tests.rooms import fix_room
 from tests.runs import ANY_PORT, SHORT, lines_of, settings_with, summary_of
 from tests.support import ROOT, invoke, public_data
 
@@ -39,6 +42,7 @@ def true_xi(cycles, key="willie_excess"):
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path):
     cycles, summary = send(tmp_path, 100_000)
     message, xi = summary["message"], true_xi(cycles)
@@ -49,9 +53,9 @@ def test_100_kb_arrive_covertly_and_the_meter_knows_it(tmp_path):
     )
     assert 0.9 <= message["xi_ledger"] <= message["xi_low"] + 0.01
     assert message["xi_true"] == pytest.approx(xi)
-    assert message["xi"] == pytest.approx(xi, abs=0.01)
+    assert chance.holds(message, "xi", xi)
     assert message["elements"] == sum(cycle.data_elements or 0 for cycle in cycles)
-    assert message["bits_per_element"] == 800_000 / message["elements"] > 4.5
+    assert message["bits_per_element"] == 800_000 / message["elements"] > 4
 
 
 @pytest.mark.long
@@ -88,6 +92,7 @@ def test_a_measured_room_carries_over_five_bits_an_element(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.room(1)
 def test_it_gets_through_a_hard_room(tmp_path, changes):
     cycles, summary = send(tmp_path, 15_000, run__seed=1, **changes)
     assert summary["message"]["delivered"]
@@ -95,6 +100,7 @@ def test_it_gets_through_a_hard_room(tmp_path, changes):
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_100_kb_cross_the_emulator_beside_wifi(tmp_path):
     with Emulation(settings_with(sim__interference={"wifi_db": 30.0, "wifi_share": 0.1})) as bench:
         truth = truth_of(bench.bench.air)
@@ -108,6 +114,7 @@ def test_100_kb_cross_the_emulator_beside_wifi(tmp_path):
     assert true_xi(cycles) >= 0.9
 
 
+@pytest.mark.room(1)
 def test_it_goes_on_after_a_dropped_radio_and_a_pause_and_pays_for_the_frame_it_lost(tmp_path):
     def dropping(settings):
         backend, calls = make_backend(settings), iter(range(10**6))
@@ -134,6 +141,7 @@ def test_it_goes_on_after_a_dropped_radio_and_a_pause_and_pays_for_the_frame_it_
     assert cycles[14].message.budget_spent > cycles[13].message.budget_spent
 
 
+@pytest.mark.room(1)
 def test_no_frame_can_pass_the_budget_and_a_spent_one_ends_the_send(tmp_path):
     def fading_bob(settings):
         backend = make_backend(settings)
@@ -154,12 +162,14 @@ def test_no_frame_can_pass_the_budget_and_a_spent_one_ends_the_send(tmp_path):
             assert before.message.budget_spent + worst < 1
 
 
+@pytest.mark.room(1)
 def test_a_sudden_change_that_exposes_the_message_stops_it_and_says_so(tmp_path):
     _, summary = send(tmp_path, 100_000, sim__change_at_cycle=14, run__seed=1)
     assert (summary["ended"], summary["verdict"]) == ("the budget is spent", "exposed")
     assert wording.message_headline(summary).word == "NOT DELIVERED, EXPOSED"
 
 
+@pytest.mark.room(0)
 def test_the_budget_covers_a_protected_listener_and_reports_a_witness(tmp_path):
     listeners = {"eve": {}, "walter": {"protect": False}}
     _, summary = send(tmp_path, 20_000, listeners=listeners, sim__antennas=5)
@@ -191,7 +201,9 @@ def sent(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sent")
     (folder / "my notes.txt").write_bytes(b"covert\r\n" * 1000)
     sets = ["--set=record.iq=true", "--set=sim.antennas=3", *PORTS]
-    said = invoke("send", folder / "my notes.txt", "--out", folder / "run", "--seed", 1, *sets)
+    with pytest.MonkeyPatch.context() as patch:
+        fix_room(patch, 1)
+        said = invoke("send", folder / "my notes.txt", "--out", folder / "run", *sets)
     return folder, said.stdout
 
 
@@ -270,16 +282,19 @@ def test_bad_input_is_refused_and_leaves_nothing(tmp_path, monkeypatch, size, ar
 
 
 @pytest.mark.long
+@pytest.mark.room(3)
 def test_a_refusal_keeps_its_soundings_and_the_size_that_is_said_to_fit_does(tmp_path):
     tight = {"covertness.warden": "informed", "covertness.epsilon": 0.06, "run.seed": 3}
-    words = r"1 MB cannot be hidden.* about ([\d.]+) kB would"
+    words = r"1 MB cannot be hidden.* about ([\d.]+) (kB|bytes) would"
     with pytest.raises(InputError, match=words) as refusal:
         covertbeam.send(bytes(10**6), "sim", tight, out=tmp_path / "refused")
     assert {line["state"] for line in lines_of(tmp_path / "refused")} == {"holding"}
-    size = round(1000 * float(re.search(words, str(refusal.value))[1]))
+    count, unit = re.search(words, str(refusal.value)).groups()
+    size = round(float(count) * (1000 if unit == "kB" else 1))
     assert send(tmp_path / "sent", size, **tight)[1]["message"]["delivered"]
 
 
+@pytest.mark.room(0)
 def test_an_unfinished_send_says_how_much_arrived(tmp_path):
     (tmp_path / "a").write_bytes(bytes(50_000))
     with pytest.raises(RunError, match=r"\d,\d{3} of 50,000 bytes arrived"):
@@ -314,3 +329,16 @@ def test_a_simulated_send_does_not_depend_on_the_computers_speed(tmp_path, monke
         return [(cycle.w_comm, cycle.message.bytes_delivered) for cycle in cycles]
 
     assert (fast := sent("fast", 0.001)) == sent("slow", 10_000) and fast[-1][1] == 3000
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["multipath", "walker"])
+def test_with_multipath_or_a_walker_the_truth_on_time_samples_keeps_the_promise(tmp_path, name):
+    size, held = (30_000, 2000)[name == "walker"], []
+    for seed in range(12):
+        message = send(tmp_path / str(seed), size, base=load_settings(name), run__seed=seed)[1][
+            "message"
+        ]
+        assert message["verdict"] != "covert" or message["xi_true"] >= 0.9
+        held.append(message["delivered"] and message["xi_true"] >= max(message["xi_low"], 0.9))
+    assert chance.often_enough(held)

@@ -9,7 +9,7 @@ from controller import InputError
 from controller.experiments.replay import Replay
 from radio.errors import RadioSetupError
 from tests.runs import lines_of, record, running, settings_with, summary_of, wait_until
-from tests.support import COMMAND, assert_refused, covertbeam
+from tests.support import COMMAND, assert_refused, covertbeam, invoke
 
 FIGURES = ("willie", "willie_informed", "bob", "radar", "cycles_transmitting", "truth")
 
@@ -53,7 +53,7 @@ def test_the_sigmf_package_reads_what_was_sent_and_captured(recorded):
 
 
 def test_a_replay_gives_the_same_figures_exactly(recorded, tmp_path):
-    assert covertbeam("replay", recorded, "--out", tmp_path).returncode == 0
+    invoke("replay", recorded, "--out", tmp_path)
     assert len(figures(recorded)) == 2
     assert figures(tmp_path) == figures(recorded)
 
@@ -76,8 +76,8 @@ def test_it_takes_a_changed_detector_and_receiver(recorded, tmp_path):
     "change", ["covertness.epsilon=0.2", "run.seed=4", "covertness.samples=64"]
 )
 def test_it_refuses_what_would_have_changed_the_air(recorded, tmp_path, change):
-    refused = covertbeam("replay", recorded, "--out", tmp_path / "new", "--set", change)
-    assert_refused(refused, change.split("=")[0], "what was sent")
+    with pytest.raises(InputError, match=f"{change.split('=')[0]} .* what was sent"):
+        invoke("replay", recorded, "--out", tmp_path / "new", "--set", change)
     assert not (tmp_path / "new").exists()
 
 
@@ -92,7 +92,7 @@ def flip_a_byte(data):
         ("iq/bob.sigmf-data", flip_a_byte, "checksum"),
         (
             "iq/tx.sigmf-meta",
-            lambda data: data.replace(b'format_version": 2', b'format_version": 3'),
+            lambda data: data.replace(b'format_version": 3', b'format_version": 4'),
             "newer",
         ),
         (

@@ -13,6 +13,7 @@ from tests.support import ROOT, covertbeam
 
 V1 = ROOT / "tests" / "samples" / "v1"
 V2 = ROOT / "tests" / "samples" / "v2"
+V3 = ROOT / "tests" / "samples" / "v3"
 
 
 def test_a_run_opens_to_its_stored_summary():
@@ -28,7 +29,7 @@ def test_a_recording_replays(tmp_path):
     assert replayed["willie"]["xi"] == stored["willie"]["xi"]
 
 
-def test_settings_and_a_calibration_still_find_the_target():
+def test_settings_and_a_calibration_still_find_the_target(stored_seed):
     _, summary = run_loop(load_settings(V1 / "calibrated.toml"))
     assert summary["radar"]["angle_deg"] == pytest.approx(-30, abs=1)
 
@@ -44,5 +45,13 @@ def test_a_recording_with_probes_and_a_secret_replays(tmp_path):
     list(Replay(V2 / "run", {}, tmp_path))
     stored, replayed = lines_of(V2 / "run"), lines_of(tmp_path)
     assert [line["probe"] for line in stored] == [0, None]
+    assert replayed[1]["meter"]["energy"] == pytest.approx(stored[1]["meter"]["energy"], abs=1e-3)
+    assert replayed[1]["bob"]["bit_errors"] == stored[1]["bob"]["bit_errors"]
+
+
+def test_a_recording_with_flanks_and_edge_cover_replays(tmp_path):
+    list(Replay(V3 / "run", {}, tmp_path))
+    stored, replayed = lines_of(V3 / "run"), lines_of(tmp_path)
+    assert [line["frame_version"] for line in stored + replayed] == [2] * 4
     assert replayed[1]["meter"]["energy"] == pytest.approx(stored[1]["meter"]["energy"], abs=1e-3)
     assert replayed[1]["bob"]["bit_errors"] == stored[1]["bob"]["bit_errors"]

@@ -14,12 +14,14 @@ from controller.sensing.signatures import AnyGains, PlaneWaves
 from controller.sensing.threshold import threshold_for
 from controller.waveform.frame import assemble
 from sim.backend import SimulatedTestbed
+from tests import chance
 from tests.sensing.bench import Room, nearest
 from tests.support import gaussian
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("chips", "most_loss_db"), [(1, 2.5), (2, 4.5)])
+@pytest.mark.room(1)
 def test_one_target_is_measured_near_the_bound_with_no_ghost(chips, most_loss_db):
     room, losses_db, misses = Room(chips, {"sim.chips": chips}), [], []
     for target in [(20, 1.2, 5, 30), (-35, -2.9, 9, 40), (5, 7.0, 3, 35), (45, -0.7, 12, 25)]:
@@ -28,7 +30,7 @@ def test_one_target_is_measured_near_the_bound_with_no_ghost(chips, most_loss_db
         losses_db.append(ideal.snr_db - found.snr_db)
         miss = np.subtract([found.angle_deg, found.speed_mps, found.range_m], target[:3])
         stated = found.angle_error_deg, found.speed_error_mps, found.range_error_m
-        assert (abs(miss / stated) < 3.5).all()
+        assert (abs(miss / stated) < 1.2 * chance.DEVIATIONS).all()
         misses.append(miss / ideal[1:])
     assert 0 < np.median(losses_db) < most_loss_db
     assert np.sqrt(np.mean(np.square(misses))) < 2
@@ -75,7 +77,8 @@ def test_interference_makes_no_targets(interference):
 @pytest.mark.long
 def test_empty_dwells_give_false_alarms_at_the_set_rate():
     room = Room(4, {"radar.false_alarm": 1.0, "waveform.payload_symbols": 16}, calibrated=False)
-    assert 0.5 < np.mean([len(room.dwell()[0].detections) for _ in range(40)]) < 1.5
+    alarms = sum(len(room.dwell()[0].detections) for _ in range(80))
+    assert chance.fewest(8000, 0.009) <= alarms <= chance.most(8000, 0.011)
 
 
 @pytest.mark.long
@@ -93,7 +96,7 @@ def test_the_threshold_is_that_of_monte_carlo(calibrated):
         (templates.conj() @ sums).reshape(-1, 9), 6 * np.eye(9), signatures.grid
     )
     alarms = np.count_nonzero(scores.reshape(4000, -1).max(axis=1) > threshold)
-    assert 0.6 < alarms / 4000 / 0.02 < 1.25
+    assert chance.fewest(4000, 0.8 * 0.02) <= alarms <= chance.most(4000, 0.02)
 
 
 def test_marcums_q_and_its_inverse():

@@ -79,7 +79,10 @@ def test_the_rate_is_that_of_a_relaxation_in_cvxpy(seed):
         across = np.vdot(slope, slope).real / 4 - abs(np.vdot(wave(angle_deg), slope) / 4) ** 2
         assert (2 * snr_at(result, angle_deg) * across) ** -0.5 < 1.8001
         limits.append(2 * across * ELEMENTS * 4 * heard(wave(angle_deg), radar) >= scale / 1.8**2)
-    best = cp.Problem(cp.Maximize(heard(bob, comm)), limits).solve(cp.CLARABEL)
+    # Clarabel's last steps fail on some processors. A first-order method has none to fail.
+    best = cp.Problem(cp.Maximize(heard(bob, comm)), limits).solve(
+        cp.SCS, eps=1e-7, max_iters=10**6
+    )
     assert result.rate_bits == pytest.approx(np.log2(1 + best), abs=0.01)
     assert result.rate_bits <= result.bound_bits < result.rate_bits + 0.01
 

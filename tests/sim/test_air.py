@@ -5,7 +5,8 @@ import pytest
 
 from controller import InputError
 from controller.assembly.simulation import make_air
-from sim.truth import Powers, judge
+from sim.evidence import Powers
+from sim.truth import judge
 from tests.runs import settings_with
 from tests.support import gaussian
 

@@ -22,13 +22,18 @@ _LEAST_PRICE = 1e-6
 _INSIDE = 1 - 10 * PRECISION
 
 
-def best_data_beam(stack: Stack, designed: np.ndarray, may_turn: bool) -> np.ndarray:
+def best_data_beam(
+    stack: Stack, designed: np.ndarray, may_turn: bool, extra: np.ndarray | None = None
+) -> np.ndarray:
     """(B, N), covert at the stack's κ beside the radar beams of `designed` (B, 2, N).
 
     The radar keeps its floor, or under the objective `mi` all that the design gave it. Unless it
     `may_turn`, the designed data beam is only scaled. Bob is taken to cancel the radar beam.
+    `extra` is that of `whole_excesses`.
     """
     radar, comm = designed[:, 0], designed[:, 1]
+    if extra is None:
+        extra = np.zeros((len(comm), len(stack.listeners), comm.shape[1], comm.shape[1]))
     at_target = np.abs(np.vecdot(stack.target[:, None], designed)) ** 2
     most_power = np.maximum(1 - np.vecdot(radar, radar).real, np.vecdot(comm, comm).real)
     most_echo = at_target[:, 1] + 1e-12
@@ -41,7 +46,8 @@ def best_data_beam(stack: Stack, designed: np.ndarray, may_turn: bool) -> np.nda
         shares = (
             np.vecdot(beam, beam).real / most_power,
             np.abs(np.vecdot(stack.target, beam)) ** 2 / most_echo,
-            excesses.max(axis=1) / stack.kappa,
+            whole_excesses(excesses, extra, radar * stack.cover**0.5, beam).max(axis=1)
+            / stack.kappa,
         )
         return beam * np.sqrt(_INSIDE / (np.max(shares, axis=0) + 1e-300))[:, None], excesses
 
@@ -49,13 +55,28 @@ def best_data_beam(stack: Stack, designed: np.ndarray, may_turn: bool) -> np.nda
     if not may_turn:
         return scaled
     # λ is taken from the certificate of the designed beam, which counts the cover exactly.
+    excesses = whole_excesses(excesses, extra, radar * stack.cover**0.5, 0 * comm)
     limits = [
         stack.kappa * (_worst_leak(listener, comm)[0] + 1e-30) / (excess + 1e-30)
         for listener, excess in zip(stack.listeners, excesses.T, strict=True)
     ]
-    turned = largest(_direction(stack, comm, most_power, most_echo, limits))[0]
+    turned = largest(_direction(stack, comm, most_power, most_echo, limits, extra))[0]
     better = np.abs(np.vecdot(stack.bob, turned)) > np.abs(np.vecdot(stack.bob, scaled))
     return np.where(better[:, None], turned, scaled)
+
+
+def whole_excesses(
+    certified: np.ndarray, extra: np.ndarray, cover_beam: np.ndarray, comm: np.ndarray
+) -> np.ndarray:
+    """(B, listeners), with the forms Q (B, listeners, N, N) of what no cover hides.
+
+    The data adds wᴴQw. The radar's own part there also shows him which of a covered leak is cover.
+    """
+    return certified * (1 + _powers(extra, cover_beam)) + _powers(extra, comm)
+
+
+def _powers(forms: np.ndarray, beam: np.ndarray) -> np.ndarray:
+    return np.vecdot(beam[:, None], np.matvec(forms, beam[:, None])).real.clip(0)
 
 
 def _direction(
@@ -64,6 +85,7 @@ def _direction(
     most_power: np.ndarray,
     most_echo: np.ndarray,
     limits: list[np.ndarray],
+    extra: np.ndarray,
 ) -> np.ndarray:
     bands, antennas = beam.shape
     forms = np.empty(
@@ -75,8 +97,9 @@ def _direction(
     for step in range(_STEPS):
         for place, (listener, limit) in enumerate(zip(stack.listeners, limits, strict=True), 2):
             forms[:, place] = _worst_leak(listener, beam)[1] / limit[:, None, None]
+        forms[:, 2:] += extra / stack.kappa
         if step:
-            used = np.vecdot(beam[:, None], np.matvec(forms, beam[:, None])).real.clip(0)
+            used = _powers(forms, beam)
             prices *= np.sqrt(used / used.max(axis=1, keepdims=True))
             prices = np.maximum(prices / prices.max(axis=1, keepdims=True), _LEAST_PRICE)
         costs = (prices[..., None, None] * forms).sum(axis=1)

@@ -74,7 +74,9 @@ def _scored(runs: Runs) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
         if len(heard) < _FEWEST_PAIRS:
             continue
         labels, tables = every_label[:, heard], []
-        for detector in runs[heard[0]][0][listener]:
+        # Pairs that an earlier release stored lack the detectors that came after it.
+        every = [run[listener] for n in heard for run in runs[n]]
+        for detector in (name for name in every[0] if all(name in run for run in every)):
             values = [[list(run[listener][detector].values()) for run in runs[n]] for n in heard]
             tables.append(table := np.array(values, float))
             scores = scoring.cross_validated(table, labels, scoring.best_threshold)

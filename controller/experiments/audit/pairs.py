@@ -65,6 +65,7 @@ class Tap:
                 public_pilots(layout),
                 tuple(seeds),
                 partial(may_carry_a_message, settings=self._settings),
+                self._bench.real_time,
             )
             self.listeners = {
                 name: Eavesdropper(public) for name in self._settings.listener_antennas

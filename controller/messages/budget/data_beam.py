@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from controller.beamforming.certificate.proof import certify
-from controller.beamforming.solvers.data_beam import best_data_beam
+from controller.beamforming.solvers.data_beam import best_data_beam, whole_excesses
 from controller.detection import theory
 from controller.detection.wardens import WARDENS
 from controller.loop.channel_state import ChannelState
 from controller.loop.plan import Plan
+from controller.measurement.edges import prefix_gain
 from controller.measurement.gain_shift import GainShift, distortion_added, predicted_shifts
 from controller.messages.budget.allowance import Allowance
 from controller.settings.model import Settings
@@ -33,8 +34,11 @@ def with_data_beam(
     stack = replace(stack, kappa=min(allowed.leak, per_decision))
     to_unit = (len(weights.radar) / weights.pilot_power) ** 0.5
     beams = np.stack([weights.radar, weights.comm], axis=1) * to_unit
-    beams[:, 1] = best_data_beam(stack, beams, may_turn=settings.design.method == "optimal")
-    weights = replace(weights, comm=beams[:, 1] / to_unit)
+    extra = csi.extra_leaks(settings, weights.pilot_power) * weights.pilot_power
+    beams[:, 1] = best_data_beam(stack, beams, settings.design.method == "optimal", extra)
+    assert csi.amplifiers.compression
+    real, imaginary = csi.amplifiers.compression.values.reshape(2, -1)
+    weights = replace(weights, comm=beams[:, 1] / to_unit, compensation=real + 1j * imaginary)
 
     # The leak, the shift and each chain's load are all in proportion to the data's power.
     radar_powers, data_powers = weights.chain_powers
@@ -56,7 +60,9 @@ def with_data_beam(
     proof = certify(stack, beams)
     if not proof.covert.all():
         return plan.without_data("failed", "the data beam failed its certificate")
-    worst = proof.excesses.max(axis=0)
+    worst = whole_excesses(proof.excesses, extra, beams[:, 0] * stack.cover**0.5, beams[:, 1]).max(
+        axis=0
+    )
     figures = {
         "rate_bits": float(proof.rate_bits.mean()),
         "mi_bits": float(proof.mi_bits.mean()),
@@ -73,7 +79,7 @@ def expected_shift(name: str, plan: Plan, csi: ChannelState, settings: Settings)
     assert csi.heard
     heard, cover = csi.heard.receptions[name], WARDENS[settings.covertness.warden].cover
     layout, repeats = (settings.layout(heard.gains.shape[1]), settings.averaged(csi.most_repeats))
-    noises = heard.silence.noises / repeats
+    noises = heard.silence.noises / repeats / prefix_gain(0)
     return predicted_shifts(
         layout, plan.weights, heard.gains, noises, [cover], None, csi.amplifiers.compression
     )[0]
