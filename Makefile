@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run demo test test-long lint wheel benchmarks
+.PHONY: run demo test test-quick test-long lint wheel benchmarks
 
 # The simulated bench needs no extras and no system packages.
 run: .venv/base
@@ -12,7 +12,11 @@ run: .venv/base
 demo: .venv/dev
 	$(BIN)/covertbeam run --gui --cycles 0 $(ARGS)
 
-test: lint
+# mypy uses one core, so the tests run beside it.
+test: .venv/dev
+	@$(MAKE) --no-print-directory --jobs=2 lint test-quick
+
+test-quick: .venv/dev
 	$(PYTEST) -m 'not long' $(ARGS)
 
 test-long: .venv/dev

@@ -70,6 +70,15 @@ def drawn(seed: int) -> dict[str, Any]:
     return {"run.seed": seed, "run.cycles": 40} | picks
 
 
+def false_covert(changes: dict[str, Any], figures: object) -> str:
+    """An echo in repeats that no capture holds is past what the summary says that it assumed."""
+    unheard = changes.get("covertness.repeats", 1) > changes.get("radar.dwell_frames", 1)
+    echoes = {"sim.echo_at_users_db", "sim.targets.walker.speed_mps"} <= changes.keys()
+    kind = "false, by an echo in unheard repeats" if unheard and echoes else "false"
+    print(f"COVERT was {kind}: {changes}\n  {figures}", flush=True)
+    return kind
+
+
 def judged(seed: int) -> str:
     """A run is truly exposed if its mean ξ is, or more of its cycles are than chance allows.
 
@@ -87,8 +96,7 @@ def judged(seed: int) -> str:
     allowed = math.ceil(binom.ppf(0.975, run["cycles_transmitting"], risk))
     if all(truth[key] >= limit and truth["cycles_exposed"] <= allowed for truth in truths):
         return "covert"
-    print(f"FALSE COVERT: {drawn(seed)}\n  {truths}", flush=True)
-    return "false"
+    return false_covert(drawn(seed), truths)
 
 
 def judged_message(seed: int) -> str:
@@ -102,8 +110,7 @@ def judged_message(seed: int) -> str:
     limit = 1 - changes.get("covertness.epsilon", 0.1)
     if message["verdict"] != "covert" or message["xi_true"] >= limit:
         return message["verdict"]
-    print(f"FALSE COVERT: {size} bytes, {changes}\n  {message}", flush=True)
-    return "false"
+    return false_covert(changes, message)
 
 
 def main() -> None:

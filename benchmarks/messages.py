@@ -28,7 +28,8 @@ from controller.settings.loading import changed, load_settings
 from controller.settings.model import Settings
 
 SEEDS = 20
-LEAST_BITS = {"100 kB": 4.8, "1 MB on h.npz": 5.3}
+FLAT_TWINS = {"100 kB, multipath": "100 kB", "100 kB on h_wide.npz": "100 kB on h.npz"}
+LEAST_BITS = {"100 kB": 4.8, "1 MB on h_wide.npz": 5.3}
 
 
 def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
@@ -87,11 +88,16 @@ def embedded(pool: ProcessPoolExecutor, folders: list[str]) -> None:
 
 def main() -> None:
     cases = {"100 kB": (100_000, {}), "2 kB, informed": (2000, {"covertness.warden": "informed"})}
+    cases["100 kB, multipath"] = 100_000, {"sim.delay_spread_s": 1e-7, "design.subbands": "auto"}
     wifi = {"radio.backend": "iio", "sim.interference": {"wifi_db": 30.0, "wifi_share": 0.1}}
     cases["100 kB, emulator beside Wi-Fi"] = 100_000, wifi
     for folder in sys.argv[1:]:
         trace = {"sim.trace": str(Path(folder, "h.npz").absolute()), "sim.trace_willie": 3}
-        cases["1 MB on h.npz"] = 10**6, trace
+        wide = trace | {"sim.trace": str(Path(folder, "h_wide.npz").absolute())}
+        cases["100 kB on h.npz"] = 100_000, trace
+        for name, size in (("100 kB", 100_000), ("1 MB", 10**6)):
+            cases[f"{name} on h_wide.npz"] = size, wide | {"design.subbands": "auto"}
+    mean_bits = {}
     print("| Message | Covert | Said so | Bits an element | Least true ξ | Inside | Budget spent |")
     with ProcessPoolExecutor() as pool:
         for name, (size, changes) in cases.items():
@@ -107,6 +113,9 @@ def main() -> None:
                 f"| {mean(m['budget_spent'] for m in sent):.0%} |"
             )
             report(f"{name}: seeds that arrive covertly", covert, least=SEEDS - 1)
+            mean_bits[name] = mean(bits)
+            if flat := FLAT_TWINS.get(name):
+                report(f"{name}: bits under a flat channel's", mean_bits[flat] - mean(bits), most=1)
             if name in LEAST_BITS:
                 report(f"{name}: mean bits an element", mean(bits), least=LEAST_BITS[name])
         embedded(pool, sys.argv[1:])

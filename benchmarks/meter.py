@@ -16,6 +16,11 @@ SCENARIOS: dict[str, tuple[dict[str, Any], bool]] = {
     "Wi-Fi at 25 dB for 20%": ({"sim.interference": {"wifi_db": 25.0, "wifi_share": 0.2}}, True),
     "a tone at 20 dB": ({"sim.interference.tone_db": 20.0}, True),
     "100 ns, auto subbands": ({"sim.delay_spread_s": 1e-7, "design.subbands": "auto"}, False),
+    "an echo at −20 dB, a dwell of 4": (
+        {"radar.dwell_frames": 4, "sim.targets.walker.walks": True, "sim.echo_at_users_db": -20.0}
+        | {"design.min_mi_bits": 0.0},
+        False,
+    ),
     "informed": (INFORMED, False),
     "informed, Wi-Fi at 0 dB for 90%": (
         INFORMED | {"sim.interference": {"wifi_db": 0.0, "wifi_share": 0.9}},

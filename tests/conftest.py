@@ -59,3 +59,8 @@ def room(request):
         if marker := request.node.get_closest_marker("room"):
             fix_room(patch, *marker.args)
         yield
+
+
+@pytest.fixture
+def no_trials(monkeypatch):
+    importlib.import_module("tests.runs").without_trials(monkeypatch)

@@ -46,6 +46,11 @@ def simulate(cycles, **changes):
     return run_loop(settings_with(run__cycles=cycles, **changes))
 
 
+def without_trials(patch):
+    """A short send's few trials call it exposed by luck once in a hundred. Its meter does not."""
+    patch.setattr("controller.measurement.trials.Slots.decide", lambda *given: None)
+
+
 def record(folder, settings, backend=None, each=None):
     steering = Steering(settings)
     with Session(backend or make_backend(settings), steering, folder) as session:

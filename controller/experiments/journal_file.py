@@ -1,12 +1,14 @@
 """A file of JSON lines that one process at a time adds to, and that a kill cannot spoil."""
 
 import json
+import logging
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
+from controller.waveform.layout import FRAME_VERSION
 
 JOURNAL = "journal.jsonl"
 
@@ -56,3 +58,12 @@ class JournalFile:
                     f"{folder / JOURNAL}, line {number} is damaged; delete that line"
                 ) from None
             offset += len(line)
+
+
+def warn_of_another_frame(plan: dict[str, Any], folder: Path) -> None:
+    if plan.get("frame_version") != FRAME_VERSION:
+        logging.warning(
+            "%s was begun with an earlier frame and an earlier default of sim.compression_dbc, so "
+            "new runs in it are not like the old ones; choose another --out to keep them apart",
+            folder,
+        )

@@ -169,6 +169,11 @@ def _on_listeners(segment: dict[str, Any]) -> Iterator[str]:
             )
     if (repeats := promise["repeats"] or segment["waveform"]["repeats"] or 1) > 1:
         yield f"Willie was allowed to average a frame's repeats, which were usually {repeats:g}."
+        if "sensing" not in segment and segment["cycles_transmitting"]:
+            yield Caution(
+                "The verdict assumes that nothing moved while a frame was repeated. "
+                "radar.dwell_frames measures that."
+            )
     if tracker["coverage"] is not None:
         yield (
             f"The error set held Willie's channel {tracker['coverage']:.1%} of the time, and is "

@@ -163,10 +163,13 @@ def test_a_sends_slots_are_labelled_and_an_idle_runs_are_all_h0():
     assert not covertbeam.load_slots(idle.folder).labels.any()
 
 
-def test_the_stored_sample_still_resumes(tmp_path):
+def test_the_stored_sample_still_resumes(tmp_path, caplog):
     """Never remake it."""
     shutil.copytree(ROOT / "tests" / "samples" / "audit-v1", tmp_path / "a")
     stored, steps = json.loads((tmp_path / "a" / "audit.json").read_text()), []
     given = {"bytes": 100, "pairs": 2, "workers": 1, "progress": lambda done, _: steps.append(done)}
     found = covertbeam.audit("sim", {"waveform.payload_symbols": 16}, out=tmp_path / "a", **given)
     assert steps == [2] and found["listeners"] == stored["listeners"]
+    assert "an earlier frame" in caplog.text
+    more = covertbeam.audit("sim", SHORT, out=tmp_path / "a", **given | {"pairs": 3})
+    assert more["pairs_run"] == 3 and "edges" not in more["listeners"]["willie"]

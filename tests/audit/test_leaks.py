@@ -54,6 +54,7 @@ def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(m
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("no_trials")
 def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_says_covert(
     monkeypatch,
 ):

@@ -28,6 +28,7 @@ def test_the_loop_hides_from_a_listener_and_a_witness_with_two_antennas_sees_it(
     assert summary["listeners"]["mal"]["xi_high"] < 0.5
 
 
+@pytest.mark.long
 def test_doctor_and_mute_cover_the_largest_bench(emulate):
     listeners = {
         "a": {"antennas": 4},

@@ -24,10 +24,12 @@ def run(config, **changes):
     return run_loop(settings_with(load_settings(config), **changes))[1]
 
 
+@pytest.mark.long
 def test_the_doctor_passes_the_bench(config):
     assert "The bench is ready" in invoke("doctor", config).output
 
 
+@pytest.mark.long
 def test_willie_catches_the_control_and_the_array_ends_muted(config):
     assert run(config, run__cycles=10, design__method="unprotected")["verdict"] == "exposed"
     array = chips.connect(load_settings(config).radio.array.uri)

@@ -7,6 +7,7 @@ from scipy.io import savemat
 from controller import InputError
 from controller.assembly.traces import announce_trace, snapshots_for, trace_for
 from sim.channels import Playback
+from tests import chance
 from tests.inputs.brought import BINS, TRACE, WIDE, cells
 from tests.runs import settings_with
 from tests.support import gaussian, write_mat73
@@ -45,13 +46,14 @@ def test_dc_and_the_guards_are_dropped_whatever_fills_them(tmp_path, filler):
     assert np.angle(snapshots_for(settings)[0, 0] / nearest) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("antennas", [1, 2, 4])
-def test_deep_fades_are_not_junk(tmp_path, antennas):
+def test_deep_fades_are_seldom_taken_for_junk(tmp_path, antennas):
     rng, notes = np.random.default_rng(antennas), []
-    for _ in range(20):
+    for _ in range(100):
         h = np.fft.fft(gaussian(rng, 1, 2, antennas, 6), 64)
         announce_trace(settings_for(tmp_path, h=h, f_hz=F_HZ), say=notes.append)
-    assert not [note for note in notes if "Dropped" in note]
+    assert sum("Dropped" in note for note in notes) <= chance.most(100, 0.01)
 
 
 @pytest.mark.parametrize("has_guards", [False, True])

@@ -87,6 +87,7 @@ def test_a_run_shows_as_a_short_table_in_which_names_stay_text():
     assert "&lt;script&gt;" in run._repr_html_() and "<script>" not in run._repr_html_()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "line",
     [

@@ -57,6 +57,7 @@ def test_a_second_antenna_at_willie_s_side_catches_a_design_that_leans_on_the_co
     assert "The witness two does see the data" in " ".join(remarks(summary))
 
 
+@pytest.mark.long
 @pytest.mark.room(0)
 def test_the_verdict_is_that_of_the_worst_protected_listener():
     changes = {"covertness__fixed_v": 1e-3, "sim__antennas": 5}

@@ -201,4 +201,6 @@ def test_a_design_against_the_informed_willie_allows_for_the_flanks(monkeypatch)
     monkeypatch.setattr(
         "controller.loop.channel_state.flank_forms", lambda *_: np.zeros((48, 4, 4))
     )
-    assert simulate(8, **changes)[1]["verdict"] == "exposed"
+    blind = simulate(8, **changes)[0][6:]
+    assert all(c.truth["willie_informed_excess"] > c.design.worst_case_excess for c in blind)
+    assert all(c.meter["informed"].excess_high > c.truth["willie_informed_excess"] for c in blind)

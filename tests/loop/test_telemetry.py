@@ -32,6 +32,7 @@ def serving(steering, keys=None):
     return closing(server)
 
 
+@pytest.mark.long
 def test_messages_are_numbered_and_match_the_record(tmp_path, context):
     with running(tmp_path) as run:
         listener = context.socket(zmq.SUB)

@@ -161,7 +161,7 @@ def test_a_blinded_run_that_was_stored_without_the_meter_is_not_called_covert(tm
 def test_a_noise_level_that_interference_all_but_hides_is_not_trusted():
     """Of a frame under faint Wi-Fi, the two quietest symbols may have been hit too."""
     for quiet, may_hide in ((2, 4.0), (10, 1.0)):
-        gaps = level_in_gaps(np.r_[np.ones(quiet), np.full(68 - quiet, 2.0)], 1, None)
+        gaps = level_in_gaps(np.r_[np.ones(quiet), np.linspace(1.6, 2.4, 68 - quiet)], 1, None)
         assert gaps.share < 0.6 and gaps.may_hide == may_hide
 
 
@@ -198,3 +198,11 @@ def test_a_leak_too_diffuse_for_one_frame_to_show_is_not_called_covert(monkeypat
     assert summary["truth"]["cycles_exposed"] == summary["willie"]["cycles_in_doubt"] == 5
     assert all(cycle.meter["energy"].xi_low < cycle.truth["willie_xi"] for cycle in cycles[1:])
     assert summary["verdict"] != "covert"
+
+
+@pytest.mark.room(1)
+def test_a_protected_listener_who_sees_the_data_decides_the_verdict():
+    changes = {"listeners.eve.snr_db": 45.0, "sim.willie_snr_db": 0.0, "sim.ageing_db": -15.0}
+    summary = simulate(6, design__method="zf", covertness__warden="informed", **changes)[1]
+    assert summary["listeners"]["eve"]["cycles_exposed"] == summary["cycles_exposed"] == 5
+    assert summary["verdict"] == "exposed"

@@ -151,6 +151,7 @@ def test_the_gaps_between_frames_do_not_show_the_decoding(tmp_path, monkeypatch)
 
 
 @pytest.mark.room(1)
+@pytest.mark.usefixtures("no_trials")
 def test_a_message_whose_frames_went_late_is_not_called_covert(tmp_path, monkeypatch):
     gaps_s = frame_times(tmp_path, monkeypatch, 4000, work_s=0.07)
     summary = summary_of(tmp_path)
@@ -185,6 +186,7 @@ def test_on_radios_the_seed_does_not_give_the_radars_symbols(tmp_path):
         Replay(tmp_path / "radios", {}, tmp_path / "never")
 
 
+@pytest.mark.long
 @pytest.mark.room(1)
 def test_data_off_keeps_the_designed_radar_beam_and_measures_its_mi():
     def switch_off(cycle, steering):
@@ -211,6 +213,7 @@ def test_a_receiver_that_only_the_data_makes_clip_does_not_move_the_radar_beam()
 
 
 @pytest.mark.room(1)
+@pytest.mark.usefixtures("no_trials")
 def test_the_commands_stay_on_for_their_frames_and_record_each(tmp_path):
     (tmp_path / "a").write_bytes(bytes(3000))
     common = "--seed", 1, "--set=record.iq=true", *PORTS

@@ -25,7 +25,7 @@ from tests import chance
 from tests.leaks import FakeClock
 from tests.messages.sends import send
 from tests.rooms import fix_room
-from tests.runs import ANY_PORT, SHORT, lines_of, settings_with, summary_of
+from tests.runs import ANY_PORT, SHORT, lines_of, settings_with, summary_of, without_trials
 from tests.support import ROOT, invoke, public_data
 
 PORTS = [f"--set={key}={value}" for key, value in ANY_PORT.items()]
@@ -170,6 +170,7 @@ def test_a_sudden_change_that_exposes_the_message_stops_it_and_says_so(tmp_path)
 
 
 @pytest.mark.room(0)
+@pytest.mark.usefixtures("no_trials")
 def test_the_budget_covers_a_protected_listener_and_reports_a_witness(tmp_path):
     listeners = {"eve": {}, "walter": {"protect": False}}
     _, summary = send(tmp_path, 20_000, listeners=listeners, sim__antennas=5)
@@ -202,7 +203,7 @@ def sent(tmp_path_factory):
     (folder / "my notes.txt").write_bytes(b"covert\r\n" * 1000)
     sets = ["--set=record.iq=true", "--set=sim.antennas=3", *PORTS]
     with pytest.MonkeyPatch.context() as patch:
-        fix_room(patch, 1)
+        fix_room(patch, 1), without_trials(patch)
         said = invoke("send", folder / "my notes.txt", "--out", folder / "run", *sets)
     return folder, said.stdout
 

@@ -51,6 +51,7 @@ def apply(window, key, value):
     window.until(lambda: "Sending" not in window.controls.answer.text())
 
 
+@pytest.mark.long
 def test_the_controls_steer_a_run_and_unprotected_turns_the_verdict(open_window, tmp_path):
     with running(tmp_path, "--seed=1") as run:
         window = open_window(run.publish)

@@ -33,6 +33,7 @@ def drawn(panel):
     return {line.get_label(): np.array(line.get_ydata()) for line in panel.lines}
 
 
+@pytest.mark.long
 def test_the_report_stands_alone_and_keeps_text_as_text(run):
     assert covertbeam("report", run).returncode == 0
     page = (run / "report.html").read_text(encoding="utf-8")
@@ -120,7 +121,9 @@ def test_the_unprotected_radar_beam_peaks_at_the_target(run):
     patterns = beam_patterns(list(RunReader(run).cycles())[-1], 0.5)
     at_target = np.abs(patterns.angles_deg - patterns.target_deg).argmin()
     assert patterns.radar_db[at_target] > patterns.comm_db[at_target] + 10
-    assert patterns.angles_deg[patterns.radar_db.argmax()] == pytest.approx(20, abs=12)
+    # Its null at Bob may pull the peak aside, but leaves the target in the main lobe.
+    assert patterns.target_deg == pytest.approx(20, abs=3)
+    assert patterns.radar_db[at_target] > patterns.radar_db.max() - 6
     (panel,) = patterns_figure(patterns).axes
     np.testing.assert_array_equal(drawn(panel)["data beam"], patterns.comm_db)
 

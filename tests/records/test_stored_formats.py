@@ -9,7 +9,7 @@ from controller import load_run
 from controller.experiments.replay import Replay
 from controller.settings.loading import load_settings
 from tests.runs import lines_of, run_loop, summary_of
-from tests.support import ROOT, covertbeam
+from tests.support import ROOT, invoke
 
 V1 = ROOT / "tests" / "samples" / "v1"
 V2 = ROOT / "tests" / "samples" / "v2"
@@ -36,8 +36,8 @@ def test_settings_and_a_calibration_still_find_the_target(stored_seed):
 
 def test_a_sweep_resumes(tmp_path):
     folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
-    done = covertbeam("sweep", V1 / "sweep.toml", "--out", folder, "--workers", 1)
-    assert "resuming with 3 of 6" in done.stdout, done.stderr
+    done = invoke("sweep", V1 / "sweep.toml", "--out", folder, "--workers", 1)
+    assert "resuming with 3 of 6" in done.stdout
     assert len(list(csv.DictReader((folder / "results.csv").read_text().splitlines()))) == 6
 
 

@@ -16,7 +16,7 @@ from controller.experiments.audit.pairs import (
     frames_for,
     run_pair,
 )
-from controller.experiments.journal_file import JournalFile
+from controller.experiments.journal_file import JournalFile, warn_of_another_frame
 from controller.experiments.workers import open_workers
 from controller.files.documents import read_document, write_json
 from controller.plugins.identity import digest_of
@@ -25,6 +25,7 @@ from controller.plugins.transfer import pack
 from controller.records.storage.writer import library_versions
 from controller.settings.loading import changed, to_toml
 from controller.settings.model import Settings
+from controller.waveform.layout import FRAME_VERSION
 
 AUDIT_VERSION = 1
 MANIFEST, RESULTS, REPORT = "plan.json", "audit.json", "report.html"
@@ -65,7 +66,10 @@ class Audit:
             self.frames = frames_for(self._settings, self._size, self._make_backend)
             self.folder.mkdir(parents=True, exist_ok=True)
             plan = {"format_version": AUDIT_VERSION, "fingerprint": self._fingerprint()}
-            write_json(self.folder / MANIFEST, plan | {"frames": self.frames})
+            write_json(
+                self.folder / MANIFEST,
+                plan | {"frames": self.frames, "frame_version": FRAME_VERSION},
+            )
         settings = changed(self._settings, {"run.cycles": self.frames})
         with (
             closing(JournalFile(self.folder, "audit", self._note)) as journal,
@@ -125,4 +129,5 @@ class Audit:
                 f"{folder} holds an audit of other settings, bytes or plug-ins, so it cannot be "
                 "resumed; undo the change, or choose another --out. Only the pairs may change"
             )
+        warn_of_another_frame(plan, folder)
         return plan["frames"]
