@@ -39,6 +39,7 @@ DEEP_NULL = {"sim__ageing_db": -70.0, "covertness__fixed_v": 1e-6, "sim__willie_
     ],
     ids=["the beam and the nonce", "the level", "the seed", "compression"],
 )
+@pytest.mark.room(1)
 def test_a_leak_that_is_put_back_is_caught(monkeypatch, put_back, detectors, changes):
     for leak in put_back:
         leak(monkeypatch)
@@ -46,6 +47,7 @@ def test_a_leak_that_is_put_back_is_caught(monkeypatch, put_back, detectors, cha
 
 
 @pytest.mark.long
+@pytest.mark.room(1)
 def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(monkeypatch):
     radio = leaks.on_a_fake_clock(monkeypatch, [])
     leaks.frames_go_when_ready(monkeypatch)
@@ -55,6 +57,7 @@ def test_frames_that_wait_for_the_decoder_and_stop_with_the_message_are_caught(m
 
 @pytest.mark.long
 @pytest.mark.usefixtures("no_trials")
+@pytest.mark.room(1)
 def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_says_covert(
     monkeypatch,
 ):
@@ -77,6 +80,7 @@ def test_a_gain_that_sags_with_the_whole_frames_load_is_caught_though_the_meter_
 
 @pytest.mark.long
 @pytest.mark.parametrize("step", [True, False], ids=["version 1 of the frame", "today's"])
+@pytest.mark.room(1)
 def test_with_multipath_the_edge_detector_catches_symbols_that_meet_in_a_step(monkeypatch, step):
     if step:
         leaks.symbols_meet_in_a_step(monkeypatch)

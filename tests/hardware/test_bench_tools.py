@@ -105,6 +105,7 @@ def test_a_survey_that_cannot_be_made_is_refused(arguments, words):
 
 @pytest.mark.long
 @pytest.mark.parametrize("antennas", [4, 2])
+@pytest.mark.room(0)
 def test_calibration_finds_a_target_under_leakage_and_clutter(emulate, tmp_path, antennas):
     """Each command tunes anew, which on four antennas redraws the phase between the chips."""
     emulation = emulate(sim__antennas=antennas, sim__leakage_db=5.0, sim__clutter_db=0.0)

@@ -46,7 +46,7 @@ def wav_head(data_bytes, riff=b"RIFF", before=b""):
 
 
 def write(folder):
-    rng, short = np.random.default_rng(0), lte_pilot(29, 128)
+    rng, short = np.random.Generator(np.random.PCG64(0)), lte_pilot(29, 128)
     for name, pilot in {
         "zc": short,
         "zc_narrow": lte_pilot(29, 1280),

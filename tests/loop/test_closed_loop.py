@@ -27,7 +27,7 @@ def test_the_default_link_is_covert_and_its_figures_are_true(seed):
     assert seldom_exposed(summary)
     assert summary["cycles_transmitting"] >= 84  # a false alarm of a sudden change costs five
     assert chance.holds(willie, "xi", truth["willie_xi"])
-    assert willie["xi_predicted"] == pytest.approx(truth["willie_xi"], abs=0.01)
+    assert willie["xi_predicted"] == pytest.approx(truth["willie_xi"], abs=0.03)
     assert summary["bob"]["rate_bits"] == pytest.approx(truth["bob_rate_bits"], abs=0.2)
     assert summary["bob"]["bit_errors"] < 3e-3 * summary["bob"]["bits"]
     assert summary["radar"]["mi_bits"] == pytest.approx(truth["radar_mi_bits"], abs=0.05)

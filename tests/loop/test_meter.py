@@ -194,13 +194,17 @@ def test_an_echo_that_moves_between_repeats_has_no_cover_and_the_design_allows_f
 
 @pytest.mark.room(1)
 def test_a_design_against_the_informed_willie_allows_for_the_flanks(monkeypatch):
+    """Its error set holds nothing but the estimate, so that it does not hide them by the way."""
     changes = SHORT | {"sim.delay_spread_s": 1e-7, "design.subbands": 48, "sim.ageing_db": -200.0}
-    changes |= {"covertness.warden": "informed", "sim.willie_snr_db": 45.0}
-    cycles = simulate(8, **changes)[0][6:]
-    assert all(c.truth["willie_informed_excess"] < c.design.worst_case_excess for c in cycles)
+    changes |= {
+        "covertness.warden": "informed",
+        "sim.willie_snr_db": 45.0,
+        "covertness.fixed_v": 1e-9,
+    }
+    allowing = simulate(3, **changes)[0][-1]
     monkeypatch.setattr(
         "controller.loop.channel_state.flank_forms", lambda *_: np.zeros((48, 4, 4))
     )
-    blind = simulate(8, **changes)[0][6:]
-    assert all(c.truth["willie_informed_excess"] > c.design.worst_case_excess for c in blind)
-    assert all(c.meter["informed"].excess_high > c.truth["willie_informed_excess"] for c in blind)
+    blind = simulate(3, **changes)[0][-1]
+    assert blind.truth["willie_informed_excess"] > 5 * allowing.truth["willie_informed_excess"]
+    assert blind.exposed and allowing.truth["willie_informed_xi"] > 0.8

@@ -24,7 +24,7 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     # So wide a set never misses, and leaves Willie guessing.
     settings = settings_with(
-        run__cycles=66, covertness__fixed_v=0.02, sim__flaws__clock_offset=False
+        run__cycles=66, covertness__coverage=0.9999, sim__flaws__clock_offset=False
     )
     with pytest.MonkeyPatch.context() as patch:
         fix_room(patch, 1)

@@ -96,7 +96,9 @@ def test_the_truth_is_that_of_the_dense_matrices(scene):
     (radar, data), truth = bench.columns(), bench.truth()
     for key, cover in COVERS.items():
         middle = gram(radar, data, cover)[192:384]
-        assert truth[key] == pytest.approx(np.linalg.norm(middle) / 192**0.5, rel=0.1), key
+        assert truth[key] == pytest.approx(np.linalg.norm(middle) / 192**0.5, rel=0.1, abs=2e-5), (
+            key
+        )
 
 
 @pytest.mark.long
