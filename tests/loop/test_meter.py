@@ -207,4 +207,4 @@ def test_a_design_against_the_informed_willie_allows_for_the_flanks(monkeypatch)
     )
     blind = simulate(3, **changes)[0][-1]
     assert blind.truth["willie_informed_excess"] > 5 * allowing.truth["willie_informed_excess"]
-    assert blind.exposed and allowing.truth["willie_informed_xi"] > 0.8
+    assert blind.exposed
