@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from controller.beamforming import BandListener, Bands, Covertness, solve_bands
 from controller.beamforming.certificate.proof import certify
+from controller.beamforming.scaled import ScaledListener, Stack
 from controller.beamforming.solvers.data_beam import best_data_beam
 from tests.support import gaussian
 
@@ -71,3 +72,17 @@ def test_it_is_always_certified(seed, factor, rows, may_turn):
     beams[:, 1] = best_data_beam(stack, beams, may_turn)
     proof = certify(stack, beams)
     assert proof.covert.all() and proof.within_budget.all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("his_antennas", [1, 2])
+def test_a_subband_whose_radar_takes_all_the_power_gets_no_data(his_antennas):
+    target, bob, *rows = gaussian(np.random.default_rng(0), 2 + his_antennas, 2, 4)
+    willie = ScaledListener(
+        np.stack(rows, axis=1), 0.01 * np.ones((2, his_antennas, 1, 1)) * np.eye(4)
+    )
+    stack = Stack(target, bob, 0.01, 1.0, "mi", 0.0, False, (willie,))
+    beams = np.zeros((2, 2, 4), complex)
+    beams[:, 0, 0], beams[1, 1, 1] = (1.0, 0.8), 0.01
+    found = best_data_beam(stack, beams, may_turn=True)
+    assert abs(found[0]).max() < 1e-9 < abs(found[1]).max()

@@ -36,7 +36,7 @@ def best_data_beam(
         extra = np.zeros((len(comm), len(stack.listeners), comm.shape[1], comm.shape[1]))
     at_target = np.abs(np.vecdot(stack.target[:, None], designed)) ** 2
     most_power = np.maximum(1 - np.vecdot(radar, radar).real, np.vecdot(comm, comm).real)
-    most_echo = at_target[:, 1] + 1e-12
+    most_power, most_echo = most_power + 1e-30, at_target[:, 1] + 1e-12  # a band may have no data
     if stack.objective == "rate":
         most_echo = np.maximum(most_echo, at_target[:, 0] / (stack.floor_sinr + 1e-12) - 1)
 
