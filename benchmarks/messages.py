@@ -28,8 +28,12 @@ from controller.settings.loading import changed, load_settings
 from controller.settings.model import Settings
 
 SEEDS = 20
-FLAT_TWINS = {"100 kB, multipath": "100 kB", "100 kB on h_wide.npz": "100 kB on h.npz"}
-LEAST_BITS = {"100 kB": 4.8, "1 MB on h_wide.npz": 5.3}
+FLAT_TWINS = {
+    "100 kB, multipath": "100 kB",
+    "100 kB on h_wide.npz": "100 kB on h.npz",
+    "1 MB on h_wide.npz": "1 MB on h.npz",
+}
+LEAST_BITS = {"100 kB": 4.8, "1 MB on h.npz": 5.3}
 
 
 def send(size: int, changes: dict[str, Any]) -> dict[str, Any] | None:
@@ -94,8 +98,8 @@ def main() -> None:
     for folder in sys.argv[1:]:
         trace = {"sim.trace": str(Path(folder, "h.npz").absolute()), "sim.trace_willie": 3}
         wide = trace | {"sim.trace": str(Path(folder, "h_wide.npz").absolute())}
-        cases["100 kB on h.npz"] = 100_000, trace
         for name, size in (("100 kB", 100_000), ("1 MB", 10**6)):
+            cases[f"{name} on h.npz"] = size, trace
             cases[f"{name} on h_wide.npz"] = size, wide | {"design.subbands": "auto"}
     mean_bits = {}
     print("| Message | Covert | Said so | Bits an element | Least true ξ | Inside | Budget spent |")
