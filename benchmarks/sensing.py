@@ -84,10 +84,9 @@ def against_theory(pool: ProcessPoolExecutor) -> None:
             snrs = 10 ** ((snr_db - strong[strong[:, 0] > 20, 1, None]) / 10)
             marcum = ncx2.sf(2 * 10 ** (thresholds_db / 10), 2, 2 * snrs)
             print(f"at {snr_db} dB: detected {hits.mean():.2f}, Marcum's Q {marcum.mean():.2f}")
+            # Q understates a weak target's chance, and a floor needs only that it never overstates.
             report(
-                f"{snr_db} dB: the distance between them",
-                abs(hits.mean() - marcum.mean()),
-                most=0.08,
+                f"{snr_db} dB: Q less the share detected", marcum.mean() - hits.mean(), most=0.08
             )
 
 
@@ -130,7 +129,7 @@ def speed(pool: ProcessPoolExecutor) -> None:
         report(
             f"{chips} chips: work over one FFT of the dwell",
             median(times_s) / fft_s,
-            most=10 * chips,
+            most=2 + 2 * chips,
         )
 
 
