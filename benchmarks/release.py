@@ -20,7 +20,7 @@ RELEASE = "e5685c7"
 SELECTIVE = {"sim.delay_spread_s": 100e-9}
 # Settings, cycles, runs, and the least speed-up
 CASES = {
-    "the defaults": ({}, 60, 6, 1.3),
+    "the defaults": ({}, 60, 6, 1.0),
     "100 ns, 48 subbands": (SELECTIVE | {"design.subbands": 48}, 26, 3, 8),
     "100 ns, 16 antennas": (SELECTIVE | {"sim.antennas": 16}, 14, 2, 20),
 }

@@ -38,7 +38,7 @@ def find_moving(
     fitted adds noise. So the faster ones count only where plain, as all do in one frame alone.
     """
     rest, clean, radar_steps = _rests(frame, leak, repeats)
-    data = np.tile(frame.s_comm, (len(repeats), 1)) * clean
+    data = frame.s_comm if clean is None else np.tile(frame.s_comm, (len(repeats), 1)) * clean
     loads = data.real**2 + data.imag**2
     shapes = orthonormal(_span(frame.weights.comm), loads.sum(axis=0) + 1e-9)
     times = np.concatenate([each.start + each.demodulate.windows for each in repeats])
@@ -48,8 +48,10 @@ def find_moving(
     cosines = np.cos(np.pi / length * np.outer(times, np.arange(count)))
     courses = orthonormal(cosines, by_symbol / by_symbol.sum())
     # (his antennas, courses, shapes). The first course is the constant.
-    parts = courses.T @ (rest * data.conj() @ shapes.conj()) * leak.noises[:, None, None] ** -0.5
-    noise = float(np.mean(energy(rest.reshape(len(rest), -1)) / leak.noises)) / int(clean.sum())
+    parts = courses.T @ (rest * data.conj() @ shapes.conj().astype(np.complex64))
+    parts *= leak.noises[:, None, None] ** -0.5
+    elements = data.size if clean is None else int(np.count_nonzero(clean))
+    noise = float(np.mean(energy(rest.reshape(len(rest), -1)) / leak.noises)) / elements
 
     def deviations(some: np.ndarray) -> float:
         return (float(np.vdot(some, some).real) / noise - some.size) / max(some.size, 1) ** 0.5
@@ -81,14 +83,16 @@ def _span(weights: np.ndarray) -> np.ndarray:
     return np.ones((USED, 1)) if span is None else span
 
 
-def _rests(frame: Frame, leak: Leak, repeats: Sequence[Reception]) -> tuple[np.ndarray, ...]:
+def _rests(
+    frame: Frame, leak: Leak, repeats: Sequence[Reception]
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
     """Every repeat's payload less the still part, as (his antennas, symbols, subcarriers).
 
-    Then the elements that count, and how the radar's gain departs from the first in each symbol.
+    Then the elements that count (None for all), and each symbol's step in the radar's gain.
     """
-    first = np.ones(frame.in_h1.shape, bool) if leak.clean is None else leak.clean
     if len(repeats) == 1:
-        return leak.rest, first, np.zeros(0)
+        return leak.rest, leak.clean, np.zeros(0)
+    first = np.ones(frame.in_h1.shape, bool) if leak.clean is None else leak.clean
     sent = frame.s_radar, frame.s_comm, mirrored(frame.s_comm)
     gains = (gain.values.astype(np.complex64) for gain in (leak.radar, leak.data, leak.image))
     still = sum(gain[:, None] * symbols for gain, symbols in zip(gains, sent, strict=True))
