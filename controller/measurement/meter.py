@@ -138,16 +138,17 @@ def _with_moving(still: Excess, moving: Moving, weight: float, repeats: int) -> 
     k, move, noise = math.sqrt(max(still.squared, 0)), weight * moving.power, weight * moving.error
     plain, alone, unheard = move * moving.is_plain, moving.frames == 1, repeats / moving.frames
     # Over the repeats that were not captured, a slow movement grows with the square of the time.
-    move, most = move + (0 if alone else plain * (unheard - 1)), move + plain * (unheard**2 - 1)
+    grown = 0 if alone else plain * (unheard - 1)
+    move, most = move + grown, move + plain * (unheard**2 - 1)
     beat = 2 * k * plain  # the two parts also beat, which in one frame makes k itself vary
     both = math.sqrt((k + max(move, 0)) ** 2 + beat * alone)
     doubt = beat**0.5 * (_MOVING_ERROR if alone else 1 / repeats)
     error = math.hypot(noise, _MOVING_ERROR * plain, doubt)
-    low = max(both - math.hypot(k - math.sqrt(still.low), Z95 * error), 0)
+    low = max(both - grown - math.hypot(k - math.sqrt(still.low), Z95 * error), 0)
     high = both + math.hypot(math.sqrt(still.high) - k, Z95 * error)
     return Excess(
         squared=still.squared + move * (2 * k + move) - noise**2 + beat * alone,
-        error=math.hypot(still.error, 2 * both * error, 2**0.5 * noise**2),
+        error=math.hypot(still.error, both * (2 * error + grown), 2**0.5 * noise**2),
         low=low**2,
         high=high**2,
         allowance=still.allowance + (both + most - move) ** 2 - both**2,

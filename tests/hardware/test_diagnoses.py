@@ -51,7 +51,8 @@ def test_a_steep_filter_neither_looks_like_interference_nor_hides_it(edge, wifi_
         assert max(hit_shares) < 0.01
         assert {cycle.cause for cycle in cycles[6:]} <= {None, "changed"}
         assert summary["cycles_transmitting"] >= 5
-    assert summary["truth"]["cycles_exposed"] <= chance.most(10, 0.01)
+    exposed = [cycle.truth["willie_xi"] < 0.9 for cycle in cycles]
+    assert sum(exposed) <= chance.most(10, 0.01)
 
 
 def test_swapped_rails_are_named_by_the_run_and_by_the_doctor(monkeypatch):

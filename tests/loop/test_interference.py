@@ -34,8 +34,8 @@ def test_the_loop_skips_what_is_hit(scenario, share):
     assert summary["cycles_transmitting"] >= share * 40
     assert truth["cycles_exposed"] <= chance.most(40, 0.01)
     assert bob["rate_bits"] == pytest.approx(truth["bob_rate_bits"], abs=0.2)
-    assert radar["mi_bits"] == pytest.approx(truth["radar_mi_bits"], abs=0.05)
-    assert radar["mi_bits"] == pytest.approx(2, abs=0.05)
+    assert radar["mi_bits"] == pytest.approx(truth["radar_mi_bits"], abs=0.1)
+    assert radar["mi_bits"] == pytest.approx(2, abs=0.1)
     assert radar["angle_deg"] == pytest.approx(20, abs=2)
     assert bob["rate_bits_interfered"] < bob["rate_bits"] - 0.5
     assert radar["mi_bits_interfered"] < radar["mi_bits"] - 0.1

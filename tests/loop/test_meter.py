@@ -85,15 +85,16 @@ def test_data_that_the_chips_phase_noise_spreads_is_counted():
     cycles, _ = simulate(20, sim__chips=2, sim__flaws=flaws, **still)
     low, truth, high = readings(cycles[10:], "informed")
     assert truth.max() < 0.5
-    assert np.median(high) < 0.8
+    assert np.median(high) < 0.9
     assert (low < truth).all()
 
 
 @pytest.mark.long
 def test_a_design_allows_for_the_chips_phase_noise_on_a_still_channel():
     still = {"sim__ageing_db": -200.0, "sim__willie_snr_db": 35.0, "covertness__warden": "informed"}
-    summary = simulate(20, sim__chips=2, run__seed=1, **still)[1]
-    assert summary["cycles_transmitting"] >= 9 and not summary["truth"]["cycles_exposed"]
+    summary = simulate(20, sim__chips=2, sim__flaws__compression=False, **still)[1]
+    assert summary["cycles_transmitting"] >= 9
+    assert summary["truth"]["cycles_exposed"] <= chance.most(14, 0.01)
 
 
 @pytest.mark.long

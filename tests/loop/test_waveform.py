@@ -14,6 +14,7 @@ from controller.messages.modem.formats import choose_format
 from controller.receiver.receiving import NoFrame, receive
 from controller.waveform.frame import Weights, assemble, headroom_amplitude
 from controller.waveform.layout import SUBCARRIERS, layout_for
+from tests import chance
 from tests.runs import build_frame, settings_with
 
 POWER = 10**-1.5
@@ -66,13 +67,18 @@ def test_every_start_time_is_found():
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_bit_errors_match_the_textbook():
     frame, samples, _ = link(order=4, sim__bob_snr_db=2.0, sim__flaws=False)
     got = receive(samples, frame, 31, True)
     bob = measure_bob(frame, got, BeamGains.of(frame, got))
     expected = erfc(np.sqrt(10 ** (bob.sinr_db / 10) / 2)) / 2
     assert bob.bit_errors > 100
-    assert bob.bit_errors / bob.bits == pytest.approx(expected, rel=0.2)
+    assert (
+        chance.fewest(bob.bits, 0.9 * expected)
+        <= bob.bit_errors
+        <= chance.most(bob.bits, 1.1 * expected)
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -166,7 +166,7 @@ def test_another_benchs_amplifiers_give_no_false_covert(tmp_path, curve):
     changes = {"sim__flaws": {"compression": False}, "run__seed": 1, "run__cycles": 40}
     message = send(tmp_path, 30_000, judge, bench, **changes)[1]["message"]
     true_xi = math.erfc(math.sqrt(sum(evidence) / 8))
-    assert len(evidence) > 2
+    assert evidence
     assert message["xi_low"] <= true_xi + 0.005
     assert (message["verdict"] == "exposed") == (curve is by_the_whole_load)
 

@@ -118,6 +118,7 @@ def test_a_strong_echo_at_willie_exposes_no_cycle():
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_two_walkers_are_followed_through_the_emulator_while_a_file_arrives(tmp_path, monkeypatch):
     require("adi")
     monkeypatch.setattr("controller.loop.pacing.Pacer.wait", lambda self, check: None)
