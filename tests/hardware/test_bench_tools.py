@@ -61,6 +61,7 @@ def test_doctor_finds_the_skew_that_a_sync_leaves_or_that_no_sync_removes(emulat
 
 
 @pytest.mark.long
+@pytest.mark.room(0)
 def test_doctor_says_how_busy_the_channel_is(emulate):
     scenario = {"wifi_db": 30.0, "wifi_share": 0.3, "tone_db": 10.0, "at": ["willie"]}
     said = invoke("doctor", emulate(sim__antennas=2, sim__interference=scenario).config).output

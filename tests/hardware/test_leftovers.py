@@ -22,6 +22,7 @@ def purity_db(emulation):
 # Tuning sets calib_mode whatever it was.
 @pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in LEFTOVERS if name != "calib_mode"])
+@pytest.mark.room(0)
 def test_each_one(emulate, monkeypatch, name):
     emulation = emulate(sim__antennas=2, sim__echo_snr_db=50.0, sim__flaws__phase_noise=False)
     leave_behind(emulation.servers["array"], name)

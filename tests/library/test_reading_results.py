@@ -109,7 +109,7 @@ def test_the_whole_output_is_under_150_words(tmp_path, monkeypatch, line):
 
 
 @pytest.mark.long
-def test_the_cycles_that_too_few_trials_advises_do_settle_it():
+def test_the_cycles_that_too_few_trials_advises_do_settle_it(stored_seed):
     def advice(cycles, seed):
         return brief_of(simulate(cycles, run__seed=seed, covertness__samples=32)[1])
 

@@ -17,7 +17,7 @@ from controller.records.statistics.verdict import of_frame
 from controller.records.statistics.warden import WardenStatistics
 from tests import chance
 from tests.runs import lines_of, record, settings_with, simulate, summary_of
-from tests.support import gaussian, invoke
+from tests.support import invoke
 
 WIFI_AT_WILLIE = {
     "sim__interference": {"wifi_db": 25.0, "wifi_share": 0.2, "at": ["willie"]},
@@ -26,7 +26,7 @@ WIFI_AT_WILLIE = {
 
 def walking_trace(path, still=200, walking=40):
     """Willie stands still, and then his channel turns a little further in each cycle."""
-    bob, willie, heading = gaussian(np.random.default_rng(0), 3, 4)
+    bob, willie, heading = np.array([[1, 1j, -1, 0.5], [1, -1, 0.5j, 1], [1, 1j, -1, 0.5]])
     turned = np.r_[np.zeros(still), 0.06 * np.arange(1, walking + 1) ** 1.3][:, None]
     walk = willie * np.cos(turned) + heading * np.sin(turned)
     np.savez(path, h=np.stack([np.broadcast_to(bob, walk.shape), walk], axis=1))

@@ -38,6 +38,7 @@ def test_one_target_is_measured_near_the_bound_with_no_ghost(chips, most_loss_db
 
 @pytest.mark.long
 @pytest.mark.parametrize("chips", [1, 2])
+@pytest.mark.room(3)
 def test_two_targets_are_told_apart_by_angle_or_by_speed(chips):
     room = Room(3, {"sim.chips": chips})
     for targets in [((-15, 1, 5, 30), (15, 1, 9, 30)), ((10, 1, 5, 40), (-30, -2.5, 9, 20))]:
