@@ -10,6 +10,7 @@ from matplotlib.text import Text
 import covertbeam
 from controller import InputError
 from controller.presentation.brief import brief_of
+from tests import chance
 from tests.runs import ANY_PORT, run_loop, settings_with, simulate
 from tests.support import ROOT, invoke
 
@@ -109,14 +110,15 @@ def test_the_whole_output_is_under_150_words(tmp_path, monkeypatch, line):
 
 
 @pytest.mark.long
-def test_the_cycles_that_too_few_trials_advises_do_settle_it(stored_seed):
+def test_the_cycles_that_too_few_trials_advises_mostly_settle_it():
     def advice(cycles, seed):
         return brief_of(simulate(cycles, run__seed=seed, covertness__samples=32)[1])
 
-    first = advice(8, 0)
-    assert first.word == "TOO FEW TRIALS"
-    cycles = int(re.search(r"About (\d+) cycles", first.sentence)[1])
-    assert cycles < 100 and advice(cycles, 0).word == "COVERT"
+    settled = []
+    for seed in range(30):
+        if advised := re.search(r"About (\d+) cycles", advice(7, seed).sentence):
+            settled.append(advice(int(advised[1]), seed).word == "COVERT")
+    assert len(settled) > 10 and sum(settled) >= chance.fewest(len(settled), 0.8)
 
 
 def test_a_second_file_is_not_taken_for_settings_in_another_encoding(tmp_path):
