@@ -29,7 +29,7 @@ DEEP_NULL = {"sim__ageing_db": -70.0, "covertness__fixed_v": 1e-6, "sim__willie_
         (
             [leaks.the_seed_gives_the_symbols],
             {"known_waveform"},
-            {"count": 12, "frames": 8, "sim__ageing_db": -30.0},
+            {"count": 24, "frames": 8, "sim__ageing_db": -30.0},
         ),
         (
             [leaks.compression_is_not_counted],

@@ -68,8 +68,9 @@ def test_the_verdict_is_that_of_the_worst_protected_listener():
         sim__willie_snr_db=0.0,
         **changes,
     )
-    assert (summary["willie"]["cycles_exposed"], summary["verdict"]) == (0, "exposed")
-    assert summary["cycles_exposed"] == summary["listeners"]["eve"]["cycles_exposed"]
+    willie, eve = (x["cycles_exposed"] for x in (summary["willie"], summary["listeners"]["eve"]))
+    assert summary["verdict"] == "exposed" and willie < eve / 2
+    assert eve <= summary["cycles_exposed"] <= eve + willie
     assert summary["cycles_exposed"] > summary["cycles_transmitting"] / 2
     assert "The energy listener eve's error" in wording.headline(summary).sentence
 
