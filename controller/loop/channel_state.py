@@ -16,7 +16,7 @@ from controller.estimation.subbands import at_nodes, centres
 from controller.loop.exchange import FrameOutcome
 from controller.loop.subband_choice import SubbandChoice
 from controller.measurement.amplifiers import Amplifiers
-from controller.measurement.edges import flank_forms, jitter_forms, prefix_gain
+from controller.measurement.edges import flank_forms, jitter_forms, late_path_excess, prefix_gain
 from controller.records.cycle import Cycle, Tracking
 from controller.sensing.radar import Radar
 from controller.settings.model import Settings
@@ -116,7 +116,8 @@ class ChannelState:
         every = []
         for name in settings.protected:
             heard = self.heard.receptions[name]
-            forms = flank_forms(heard.gains, heard.silence.noises / repeats, cover, power)
+            known = heard.gains, heard.silence.noises / repeats, cover, power
+            forms = flank_forms(*known) + late_path_excess(*known) * np.eye(self._array.antennas)
             if self._array.jitter_variance:
                 forms += jitter_forms(heard.gains, heard.silence.noises / repeats, self._array)
             if name in self._movements:

@@ -20,6 +20,7 @@ _SLOPES = (SLOPE[1:] + SLOPE[:-1]) / 2
 _UNDER_NOISE = float(np.sum(4 * _SLOPES**4 / FFT_SIZE) ** 0.5)
 _UNDER_COVER = float(np.sum(4 * (_SLOPES / ENVELOPE) ** 4 / FFT_SIZE) ** 0.5)
 _NEVER_COVERED = 4e-5  # the share of that leak which rings on beyond the cover
+_LATE_UNDER_NOISE, _LATE_UNDER_COVER = 6e-5, 0.12
 # Of the data that phase noise spreads, the rms excess beside the band and in the prefix.
 _JITTER_UNCOVERED = 0.3
 
@@ -42,6 +43,20 @@ def flank_forms(gains: np.ndarray, noises: np.ndarray, cover: float, power: floa
     bare = _NEVER_COVERED * _UNDER_NOISE * slopes
     covered = slopes / level if len(gains) == 1 else np.linalg.solve(level, slopes)
     return slopes.conj().mT @ (covered + bare)
+
+
+def late_path_excess(gains: np.ndarray, noises: np.ndarray, cover: float, power: float) -> float:
+    """The most k, for each unit of the data's power, that a channel adds beyond its slope.
+
+    A beam can null the slope, but not this. It grows with the square of the mean squared delay ρ,
+    in samples, until the cover limits it. Both factors bound the simulator's truth up to 4 µs.
+    """
+    scaled = gains * noises[:, None, None] ** -0.5
+    total = float(np.vdot(scaled, scaled).real) + 1e-300
+    steps = np.diff(scaled, axis=2) * (FFT_SIZE / (2 * np.pi))
+    rho, snr = float(np.vdot(steps, steps).real) / total, power * total / (USED * gains.shape[1])
+    bare = _LATE_UNDER_NOISE * snr * rho**2
+    return bare / (1 + cover * bare / (_LATE_UNDER_COVER * rho + 1e-300)) / power
 
 
 def jitter_forms(gains: np.ndarray, noises: np.ndarray, array: ArrayModel) -> np.ndarray:

@@ -72,8 +72,10 @@ def measure_listener(
     evidence, excesses = {}, read_meter(leak, covers, repeats, unseen, moving)
     for name, cover, excess, shift in zip(WARDENS, covers, excesses, shifts, strict=True):
         forms = edges.flank_forms(heard.gains, noises, cover, frame.weights.pilot_power)
+        late = edges.late_path_excess(heard.gains, noises, cover, frame.weights.pilot_power)
+        allowed = jitter + late * float(frame.weights.chain_powers[1].sum())
         evidence[name] = Evidence(
-            with_edges(excess, edges.rms_excess(forms, frame.w_comm), jitter),
+            with_edges(excess, edges.rms_excess(forms, frame.w_comm), allowed),
             shift._replace(step_moment=moment, step_information=information),
         )
     readings = {

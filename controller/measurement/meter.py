@@ -56,15 +56,15 @@ def reading_of(excess: Excess, added: Added, samples: int) -> Reading:
     )
 
 
-def with_edges(excess: Excess, flanks: float, jitter: float) -> Excess:
-    """Adds the predicted k of the flanks. Their error and the phase noise are allowances."""
+def with_edges(excess: Excess, flanks: float, allowed: float) -> Excess:
+    """Adds the predicted k of the flanks. Their error, and the k `allowed`, are allowances."""
 
     def joined(squared: float, extra: float) -> float:
         return squared + extra * (extra + 2 * OVERLAP * math.sqrt(max(squared, 0)))
 
     least, most = (share * flanks for share in _FLANK_LIMITS)
     squared, high = (joined(q, _FLANK_LIKELY * flanks) for q in (excess.squared, excess.high))
-    allowance = joined(excess.high + excess.allowance, most + jitter) - high
+    allowance = joined(excess.high + excess.allowance, most + allowed) - high
     error = math.hypot(excess.error, (squared - joined(excess.squared, least)) / Z95)
     return Excess(squared, error, joined(excess.low, least), high, allowance)
 

@@ -206,6 +206,15 @@ def test_a_design_against_the_informed_willie_allows_for_the_flanks(monkeypatch)
     monkeypatch.setattr(
         "controller.loop.channel_state.flank_forms", lambda *_: np.zeros((48, 4, 4))
     )
+    monkeypatch.setattr("controller.loop.channel_state.late_path_excess", lambda *_: 0)
     blind = simulate(3, **changes)[0][-1]
     assert blind.truth["willie_informed_excess"] > 5 * allowing.truth["willie_informed_excess"]
     assert blind.exposed
+
+
+@pytest.mark.room(1)
+@pytest.mark.parametrize("spread_s", [1e-6, 4e-6])
+def test_late_paths_are_counted_though_the_beam_nulls_the_channels_slope(spread_s):
+    room = {"sim.delay_spread_s": spread_s, "design.subbands": 48, "sim.ageing_db": -45.0}
+    last = simulate(3, covertness__repeats=8, covertness__fixed_v=1e-3, **room)[0][-1]
+    assert last.meter["energy"].excess_high > last.truth["willie_excess"]
